@@ -1,0 +1,56 @@
+"""The `gesedd` command.
+
+Each command is the function of its name in the module of its name. Those modules import NumPy and
+the rest inside the function, so that `--help` answers at once.
+"""
+
+import importlib
+import os
+import sys
+
+import typer
+
+COMMANDS = (
+    "run",
+    "studies",
+    "new",
+    "status",
+    "summary",
+    "boundary",
+    "design",
+    "report",
+    "explore",
+    "export",
+    "replay",
+    "verify",
+    "merge",
+    "simulate",
+    "estimate",
+)
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Learn how few samples a sub-Nyquist pulse-Doppler radar needs.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name in COMMANDS:
+        if not os.path.exists(f"{os.path.dirname(__file__)}/{name}.py"):
+            continue
+        app.command(name)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+    return app
+
+
+def main() -> None:
+    """Run the command line. Exit 2 is bad input; exit 1 is work that could not finish."""
+    try:
+        build_app()(prog_name="gesedd")
+    except (ValueError, OSError) as error:
+        if os.environ.get("GESEDD_DEBUG"):
+            raise
+        print(f"gesedd: {error}", file=sys.stderr)
+        bad_path = FileNotFoundError | FileExistsError | IsADirectoryError | NotADirectoryError
+        sys.exit(2 if isinstance(error, ValueError | bad_path | PermissionError) else 1)
