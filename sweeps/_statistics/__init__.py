@@ -1,0 +1,6 @@
+"""Statistics over the trials of a sweep, each with a 95% interval."""
+
+from sweeps._statistics.summary import paired_difference, summarize
+from sweeps._statistics.transition import crossing
+
+__all__ = ["crossing", "paired_difference", "summarize"]

@@ -1,0 +1,107 @@
+"""Estimates with 95% intervals over the last axis of an array in which NaN means no trial."""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+TAIL = 0.025
+Z = float(special.ndtri(1 - TAIL))
+
+
+class Estimate(NamedTuple):
+    """An end of the interval is NaN where there are too few trials to place it."""
+
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    trials: np.ndarray
+
+
+def count_trials(values: np.ndarray) -> np.ndarray:
+    return np.asarray(np.count_nonzero(~np.isnan(values), axis=-1))
+
+
+def student(trials: np.ndarray) -> np.ndarray:
+    """The 95% half-width in standard errors."""
+    return special.stdtrit(trials - 1.0, 1 - TAIL)
+
+
+@np.errstate(invalid="ignore", divide="ignore")
+def wilson(successes: np.ndarray, trials: np.ndarray) -> Estimate:
+    """Wilson's score interval."""
+    value = successes / trials
+    centre = (successes + Z**2 / 2) / (trials + Z**2)
+    half = Z * np.sqrt(successes * (1 - value) + Z**2 / 4) / (trials + Z**2)
+    low = np.where(value == 0, 0.0, centre - half)
+    return Estimate(value, low, np.where(value == 1, 1.0, centre + half), trials)
+
+
+def rate(values: np.ndarray) -> Estimate:
+    return wilson(np.count_nonzero(values == 1, axis=-1), count_trials(values))
+
+
+@np.errstate(invalid="ignore", divide="ignore", over="ignore")
+def mean(values: np.ndarray) -> Estimate:
+    """Student's interval."""
+    trials = count_trials(values)
+    present = ~np.isnan(values)
+    value = values.sum(axis=-1, where=present) / trials
+    squares = np.square(values - value[..., None]).sum(axis=-1, where=present)
+    half = student(trials) * np.sqrt(squares / (trials - 1) / trials)
+    return Estimate(value, value - half, value + half, trials)
+
+
+@np.errstate(invalid="ignore", divide="ignore", over="ignore")
+def rms(values: np.ndarray) -> Estimate:
+    """Student's interval for the log of the mean square, which follows the skew of rare misses."""
+    power = mean(np.square(values))
+    factor = np.exp((power.high - power.value) / np.where(power.value > 0, power.value, 1) / 2)
+    value = np.sqrt(power.value)
+    return Estimate(value, value / factor, value * factor, power.trials)
+
+
+@np.errstate(invalid="ignore")
+def quantile(values: np.ndarray, fraction: float) -> Estimate:
+    """The interval between two order statistics, which holds for any distribution."""
+    trials = count_trials(values)
+    ordered = np.sort(values, axis=-1) if values.shape[-1] else np.full((*trials.shape, 1), np.nan)
+
+    def ranked(rank: np.ndarray) -> np.ndarray:
+        index = np.clip(rank, 0, ordered.shape[-1] - 1).astype(int)
+        found = np.take_along_axis(ordered, index[..., None], axis=-1)[..., 0]
+        return np.where((rank >= 0) & (rank < trials), found, np.nan)
+
+    position = np.asarray((trials - 1) * fraction)
+    below, above = ranked(np.floor(position)), ranked(np.ceil(position))
+    share = position % 1
+    value = np.where(below == above, below, (1 - share) * below + share * above)
+    low = ranked(_binomial_quantile(TAIL, trials, fraction) - 1)
+    return Estimate(value, low, ranked(_binomial_quantile(1 - TAIL, trials, fraction)), trials)
+
+
+def _binomial_quantile(probability: float, trials: np.ndarray, chance: float) -> np.ndarray:
+    sizes, where = np.unique(trials, return_inverse=True)
+    found = [np.searchsorted(special.bdtr(np.arange(n + 1), n, chance), probability) for n in sizes]
+    return np.asarray(np.array(found, int)[where].reshape(trials.shape))
+
+
+def quantile_fraction(statistic: str) -> float | None:
+    """0.5 for "median", 0.1 for "q10", None for anything that is not a quantile."""
+    match = re.fullmatch(r"q(\d{1,2}(\.\d+)?)", "q50" if statistic == "median" else statistic)
+    return float(match[1]) / 100 if match and float(match[1]) > 0 else None
+
+
+def estimator(statistic: str) -> Callable[[np.ndarray], Estimate]:
+    moments = {"rate": rate, "mean": mean, "rms": rms}
+    if statistic in moments:
+        return moments[statistic]
+    fraction = quantile_fraction(statistic)
+    if fraction is None:
+        raise ValueError(
+            f"unknown statistic {statistic!r}; use rate, mean, rms, median or a quantile like q90"
+        )
+    return functools.partial(quantile, fraction=fraction)

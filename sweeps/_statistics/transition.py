@@ -1,0 +1,196 @@
+"""The crossing of a level by a 0/1 metric along one axis, with a bootstrap interval."""
+
+import functools
+import math
+import zlib
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from sweeps._statistics import samples
+from sweeps._statistics.curve import (
+    PRIOR,
+    Curve,
+    LocalFit,
+    Trend,
+    local_fit,
+    logistic_crossing,
+    monotone_trend,
+)
+from sweeps._statistics.intervals import TAIL
+
+RESAMPLES = 1000
+GROUPS = 1024  # longer runs are resampled in this many groups of trials
+MONOTONE_P_VALUE = 1e-3
+WIDTH_LEVELS = (0.1, 0.9)
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """Either numbers or, in `note`, the reason why there are none.
+
+    `resamples[b]` of any two curves weigh the trials alike, so that a fit through several
+    crossings can take account of the draws that they share.
+    """
+
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    width: float = math.nan
+    note: str = ""
+    resamples: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
+
+
+def crossing(dataset: xr.Dataset, metric: str, axis: str, level: float = 0.5) -> xr.Dataset:
+    """Find where the rate of a 0/1 metric passes `level` along `axis`, rising or falling.
+
+    Points may have unequal numbers of trials. Those with none, and infinite axis values, are left
+    out. Whole trials are resampled, because the points of a sweep share their draws.
+
+    Returns
+    -------
+    Over the other axes: `value`, its 95% interval `low` to `high`, and `width`, the distance from
+    the 10% to the 90% crossing (NaN unless the grid holds both). Where the grid does not bracket
+    the level or the curve is not monotone, all are NaN and `note` says why; else `note` is empty.
+    """
+    others = other_axes(dataset, metric, axis)
+    require_level(level)
+    x = dataset[axis].values.astype(float)
+
+    def reduce(block: dict[str, slice]) -> list[np.ndarray]:
+        outcomes = samples.finished(dataset.isel(block), metric, [*others, axis])
+        samples.require_binary(outcomes, metric)
+        shape = outcomes.shape[:-2]
+        found = [find_crossing(x, outcomes[index], level) for index in np.ndindex(shape)]
+        return [np.reshape([getattr(one, name) for one in found], shape) for name in columns]
+
+    columns = {"value": float, "low": float, "high": float, "width": float, "note": object}
+    table = samples.tabulate(dataset, metric, others, columns, reduce)
+    table["note"] = table["note"].astype(str)
+    table["value"].attrs = dict(dataset[axis].attrs)
+    return table.assign_attrs(metric=metric, axis=axis, level=level)
+
+
+def other_axes(dataset: xr.Dataset, metric: str, axis: str) -> list[str]:
+    """The axes that remain once `axis`, which must be numeric, is reduced to a crossing."""
+    axes = samples.grid_axes(dataset, metric)
+    if axis not in axes:
+        raise ValueError(f"no axis {axis!r}; the sweep has {', '.join(axes) or 'none'}")
+    if dataset[axis].dtype.kind not in "iuf":
+        raise ValueError(f"the values of {axis!r} are not numbers, so nothing crosses along it")
+    return [name for name in axes if name != axis]
+
+
+def require_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise ValueError(f"the level must lie between 0 and 1 (0.9 is 90%), not {level}")
+
+
+def find_crossing(x: np.ndarray, outcomes: np.ndarray, level: float) -> Crossing:
+    """The crossing of one curve. `outcomes` is (len(x), trials), NaN where there is no trial."""
+    x, successes, trials = _grouped_counts(x, outcomes)
+    if len(x) < 2:
+        return Crossing(note="fewer than two axis values have trials")
+    curve = Curve(x, successes.sum(axis=1), trials.sum(axis=1))
+    trend = monotone_trend(curve)
+    if trend.p_value < MONOTONE_P_VALUE:
+        return Crossing(note="not monotone: the rate both rises and falls")
+    bracket = trend.bracket(level)
+    percent = f"{100 * level:g}%"
+    if bracket is None:
+        side = "below" if trend.rates.mean() < level else "at or above"
+        return Crossing(note=f"not bracketed: the rate stays {side} {percent}")
+    needed = math.ceil(round(1 / min(level, 1 - level), 6))
+    if curve.trials[bracket : bracket + 2].max() < needed:
+        return Crossing(note=f"too few trials: {percent} needs at least {needed} at a point")
+
+    fit = local_fit(curve, trend, bracket, level)
+    resamples = _resample(curve, successes, trials, fit, trend, bracket, level)
+    low, high = np.quantile(resamples, [TAIL, 1 - TAIL], method="nearest")
+    if not x[0] <= low <= fit.position <= high <= x[-1]:
+        return Crossing(note="not bracketed with confidence: extend the axis or add trials")
+    wide_low, wide_high = _allow_for_steps(curve, bracket, low, high)
+    offsets = np.clip(resamples, x[0], x[-1]) - fit.position
+    stretch = np.where(
+        offsets < 0,
+        _ratio(fit.position - wide_low, fit.position - low),
+        _ratio(wide_high - fit.position, high - fit.position),
+    )
+    width = _width(curve, trend)
+    return Crossing(fit.position, wide_low, wide_high, width, "", fit.position + offsets * stretch)
+
+
+def _ratio(a: float, b: float) -> float:
+    return a / b if b else 1.0
+
+
+def _grouped_counts(
+    x: np.ndarray, outcomes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Sorted distinct positions, and successes and trials at each by trial index modulo GROUPS."""
+    present = ~np.isnan(outcomes)
+    usable = np.flatnonzero(np.isfinite(x) & present.any(axis=1))
+    # Positions that repeat are one experiment on the same draws: keep its longest run.
+    usable = usable[np.argsort(-present[usable].sum(axis=1), kind="stable")]
+    x, first = np.unique(x[usable], return_index=True)
+    counts = np.stack([outcomes[usable[first]] == 1, present[usable[first]]])
+    if counts.shape[-1] > GROUPS:
+        counts = np.pad(counts, [(0, 0), (0, 0), (0, -counts.shape[-1] % GROUPS)])
+        counts = counts.reshape(2, len(x), counts.shape[-1] // GROUPS, GROUPS).sum(axis=2)
+    return x, counts[0].astype(float), counts[1].astype(float)
+
+
+@functools.cache
+def _trial_weights() -> np.ndarray:
+    """Rubin's Bayesian bootstrap: unlike drawing with replacement, it leaves no point empty."""
+    return np.random.default_rng(0).standard_exponential((GROUPS, RESAMPLES))
+
+
+def _resample(
+    curve: Curve,
+    successes: np.ndarray,
+    trials: np.ndarray,
+    fit: LocalFit,
+    trend: Trend,
+    bracket: int,
+    level: float,
+) -> np.ndarray:
+    """Refit under each weighting of the trials; a slope of the wrong sign gives an infinity."""
+    used = fit.weights > 0
+    weights = _trial_weights()[: trials.shape[1]]
+    counts = np.zeros((2, len(curve.x), RESAMPLES))
+    counts[:, used] = np.stack([successes[used], (trials - successes)[used]]) @ weights
+    rng = np.random.default_rng(zlib.crc32(curve.successes.tobytes()))
+    counts[:, bracket : bracket + 2] += rng.gamma(PRIOR, size=(2, 2, RESAMPLES))
+    wins, losses = (counts * fit.weights[:, None]).transpose(0, 2, 1)
+    positions, slopes = logistic_crossing(curve.x, wins, wins + losses, level)
+    agrees = slopes > 0 if trend.rising else slopes < 0
+    return np.where(agrees, positions, np.where(positions < fit.position, np.inf, -np.inf))
+
+
+def _allow_for_steps(curve: Curve, bracket: int, low: float, high: float) -> tuple[float, float]:
+    """Widen the interval where the curve may be far steeper than the grid can show.
+
+    The steeper it is, the further the crossing lies from a neighbour whose trials all agree.
+    """
+    mixed = (curve.successes > 0) & (curve.successes < curve.trials)
+    if mixed[max(bracket - 1, 0) : bracket + 3].sum() < 2:
+        if not mixed[bracket + 1]:
+            low = min(low, curve.x[bracket])
+        if not mixed[bracket]:
+            high = max(high, curve.x[bracket + 1])
+    return float(low), float(high)
+
+
+def _width(curve: Curve, trend: Trend) -> float:
+    ends = []
+    for level in WIDTH_LEVELS:
+        bracket = trend.bracket(level)
+        if bracket is None:
+            return math.nan
+        fit = local_fit(curve, trend, bracket, level)
+        if (fit.slope > 0) != trend.rising or not curve.x[0] <= fit.position <= curve.x[-1]:
+            return math.nan
+        ends.append(fit.position)
+    return abs(ends[1] - ends[0])
