@@ -1,0 +1,72 @@
+"""The targets of a capture as rows, for the terminal, JSON and CSV."""
+
+import csv
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.constants import speed_of_light
+
+from gesedd import Targets
+
+# For the terminal: each column's heading, the size of its unit, and its format.
+_DISPLAY = {
+    "delay_s": ("delay (us)", 1e-6, ".5f"),
+    "delay_std_s": ("+- (ns)", 1e-9, ".2g"),
+    "doppler_hz": ("Doppler (Hz)", 1, ".2f"),
+    "doppler_std_hz": ("+- (Hz)", 1, ".2g"),
+    "amplitude": ("amplitude", 1, "#.4g"),
+    "phase_rad": ("phase (rad)", 1, ".3f"),
+    "range_m": ("range (m)", 1, ".2f"),
+    "velocity_m_s": ("velocity (m/s)", 1, ".3f"),
+}
+
+
+@dataclass(frozen=True)
+class TargetTable:
+    """One row a target. A column's name ends in its unit."""
+
+    columns: dict[str, np.ndarray]
+
+    def rows(self) -> list[dict[str, float | None]]:
+        """JSON has no infinity, so a standard error that is not finite is None."""
+        return [
+            {
+                name: float(value) if math.isfinite(value) else None
+                for name, value in zip(self.columns, row, strict=True)
+            }
+            for row in zip(*self.columns.values(), strict=True)
+        ]
+
+    def write_csv(self, path: Path) -> None:
+        with path.open("w", newline="") as file:
+            writer = csv.DictWriter(file, list(self.columns))
+            writer.writeheader()
+            writer.writerows(self.rows())
+
+    def text(self) -> str:
+        columns = []
+        for name, values in self.columns.items():
+            heading, unit, form = _DISPLAY[name]
+            cells = [heading, *(format(value / unit, form) for value in values)]
+            columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
+        return "\n".join("  ".join(row) for row in zip(*columns, strict=True))
+
+
+def tabulate(targets: Targets, carrier: float | None, window_start: float) -> TargetTable:
+    """Targets in order of delay. A positive Doppler is a positive velocity: an approach."""
+    columns = {
+        "delay_s": targets.delay,
+        "delay_std_s": targets.delay_std,
+        "doppler_hz": targets.doppler,
+        "doppler_std_hz": targets.doppler_std,
+        "amplitude": np.abs(targets.reflectivity),
+        "phase_rad": np.angle(targets.reflectivity),
+    }
+    if carrier is not None or window_start:
+        columns["range_m"] = (window_start + targets.delay) * speed_of_light / 2
+    if carrier is not None:
+        columns["velocity_m_s"] = targets.doppler * speed_of_light / (2 * carrier)
+    order = np.lexsort((targets.doppler, targets.delay))
+    return TargetTable({name: data[order] for name, data in columns.items() if data is not None})

@@ -1,0 +1,179 @@
+"""`gesedd estimate`: the targets in a user's capture."""
+
+import json
+import math
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+
+def _option(metavar: str, text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False, **settings)
+
+
+def _switch(name: str, text: str) -> Any:
+    return typer.Option(name, help=text)
+
+
+def estimate(
+    capture: Annotated[
+        Path, typer.Argument(metavar="CAPTURE", help="An .npz, .npy, .mat or SigMF file.")
+    ],
+    targets: Annotated[
+        int | None, _option("K", "Number of targets. Default: chosen from the data.", min=1)
+    ] = None,
+    delays: Annotated[
+        int | None, _option("K_TAU", "Distinct delays among them. Default: from the data.", min=1)
+    ] = None,
+    method: Annotated[
+        str, _option("NAME", "gesedd1 (default), gesedd2, gesedd_ml, cosapd, df or ppomp.")
+    ] = "gesedd1",
+    clutter_cutoff: Annotated[
+        float | None, _option("HZ", "Remove clutter within this of zero Doppler.")
+    ] = None,
+    max_delay: Annotated[float | None, _option("SECONDS", "Search up to this delay.")] = None,
+    false_alarm_rate: Annotated[
+        float | None, _option("P", "gesedd_ml: chance of a false target in a capture.")
+    ] = None,
+    intra_pulse_doppler: Annotated[
+        bool, _switch("--intra-pulse-doppler", "gesedd_ml: model Doppler within the pulse.")
+    ] = False,
+    smoothing: Annotated[
+        bool, _switch("--smoothing", "GeSeDD: spatial smoothing, for targets of one Doppler.")
+    ] = False,
+    compress: Annotated[
+        float | None, _option("RATIO", "Pass a Nyquist-rate echo through a receiver of this M/N.")
+    ] = None,
+    receiver: Annotated[
+        str | None, _option("NAME", "The receiver of --compress. Default: quadcs.")
+    ] = None,
+    seed: Annotated[
+        int | None, _option("N", "The seed of that receiver. Default: 0.", "--seed", min=0)
+    ] = None,
+    var: Annotated[
+        list[str] | None,
+        _option(
+            "ROLE=NAME", "A variable of another name: echo=rx, echo=I,Q, pri=cfg.T. Repeatable."
+        ),
+    ] = None,
+    matrix: Annotated[Path | None, _option("FILE", "The M x N matrix, from another file.")] = None,
+    pulse: Annotated[Path | None, _option("FILE", "The pulse, from another file.")] = None,
+    chirp_bandwidth: Annotated[
+        float | None, _option("HZ", "The pulse is a linear chirp of this bandwidth.")
+    ] = None,
+    chirp_width: Annotated[float | None, _option("SECONDS", "The chirp's duration.")] = None,
+    chirp_direction: Annotated[
+        Literal["up", "down"], _option("up|down", "The chirp's direction. Default: up.")
+    ] = "up",
+    sample_rate: Annotated[float | None, _option("HZ", "Rate of the Nyquist samples.")] = None,
+    pri: Annotated[float | None, _option("SECONDS", "Pulse repetition interval.")] = None,
+    carrier: Annotated[
+        float | None, _option("HZ", "Carrier frequency; adds range and velocity.")
+    ] = None,
+    window_start: Annotated[
+        float, _option("SECONDS", "Time from transmission to the first sample, for range.")
+    ] = 0.0,
+    pulses_in: Annotated[
+        Literal["columns", "rows"] | None,
+        _option("columns|rows", "Where each pulse lies, if the shapes do not tell."),
+    ] = None,
+    interleaved: Annotated[
+        bool, _switch("--interleaved", "The samples are real, and I and Q alternate.")
+    ] = False,
+    window: Annotated[
+        int | None, _option("SAMPLES", "Samples a pulse in a gated 1-D recording.", min=2)
+    ] = None,
+    skip: Annotated[
+        int, _option("SAMPLES", "Samples before the first pulse of a 1-D recording.", min=0)
+    ] = 0,
+    pulses: Annotated[int | None, _option("L", "Use only the first L pulses.", min=2)] = None,
+    as_json: Annotated[bool, _switch("--json", "Print JSON instead of a table.")] = False,
+    csv: Annotated[Path | None, _option("FILE", "Also write the targets as CSV.")] = None,
+    plot: Annotated[Path | None, _option("FILE", "Also draw them: .png, .pdf or .svg.")] = None,
+) -> None:
+    """Find the targets in a capture of your own."""
+    import gesedd
+    from gesedd.captures import capture as captures
+    from gesedd.captures.table import tabulate
+    from gesedd.cli._output import check_output
+
+    if csv:
+        check_output(csv, [".csv"])
+    if plot:
+        check_output(plot, [".png", ".pdf", ".svg"])
+    if compress is None and (receiver is not None or seed is not None):
+        raise ValueError("--receiver and --seed choose the receiver of --compress RATIO; give it")
+    if not 0 <= window_start < math.inf:
+        raise ValueError(f"--window-start {window_start:g}: it must be 0 or more seconds")
+    hints = captures.Hints(
+        names=_names(var or []),
+        matrix=matrix,
+        pulse=pulse,
+        chirp_bandwidth=chirp_bandwidth,
+        chirp_width=chirp_width,
+        chirp_down=chirp_direction == "down",
+        sample_rate=sample_rate,
+        pri=pri,
+        carrier=carrier,
+        pulses_in=pulses_in,
+        interleaved=interleaved,
+        window=window,
+        skip=skip,
+        pulses=pulses,
+        prefer_echo=compress is not None,
+    )
+    data = captures.read_capture(capture, hints, _note)
+    if compress is not None:
+        data = captures.compress(data, compress, (receiver or "quadcs").lower(), seed or 0)
+    print(f"{capture}: {data.description()}", file=sys.stderr)
+
+    options: dict[str, Any] = {}
+    if false_alarm_rate is not None:
+        options["false_alarm_rate"] = false_alarm_rate
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", gesedd.CoherenceWarning)
+        found = gesedd.estimate(
+            data.measurements,
+            data.matrix,
+            data.pulse,
+            sample_rate=data.sample_rate,
+            pri=data.pri,
+            n_targets=targets,
+            n_delays=delays,
+            method=method.lower(),
+            clutter_cutoff=clutter_cutoff,
+            max_delay=max_delay,
+            intra_pulse_doppler=intra_pulse_doppler,
+            smoothing=smoothing,
+            **options,
+        )
+    for warning in caught:
+        print(f"warning: {warning.message}", file=sys.stderr)
+    if len(found.delay) < (targets or 1):
+        _note(f"{len(found.delay)} targets were found" + (f" of {targets}" if targets else ""))
+
+    table = tabulate(found, data.carrier, window_start)
+    print(json.dumps(table.rows(), indent=2) if as_json else table.text())
+    if csv:
+        table.write_csv(csv)
+    if plot:
+        from gesedd.captures.plot import plot_targets
+
+        plot_targets(data, found, f"{capture.name}: {method}", plot)
+
+
+def _note(text: str) -> None:
+    print(f"note: {text}", file=sys.stderr)
+
+
+def _names(pairs: list[str]) -> dict[str, str]:
+    names = {}
+    for pair in pairs:
+        role, _, name = pair.partition("=")
+        if not name.strip():
+            raise ValueError(f"--var {pair}: write ROLE=NAME, as in --var echo=rx")
+        names[role.strip().lower().replace("-", "_")] = name.strip()
+    return names

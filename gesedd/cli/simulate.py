@@ -1,0 +1,44 @@
+"""`gesedd simulate`: a capture whose truth is known."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def simulate(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The .npz or .mat file to write.")
+    ],
+    study: Annotated[
+        str | None,
+        typer.Argument(metavar="[STUDY]", help="Take the seed and parameters from this study."),
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="Set a parameter or the seed. Repeatable."
+        ),
+    ] = None,
+    trial: Annotated[
+        int, typer.Option(metavar="T", min=0, help="Which trial of the study to draw.")
+    ] = 0,
+    force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
+) -> None:
+    """Write one simulated capture with its true targets, and print them."""
+    import sys
+
+    from gesedd.captures.formats import WRITABLE_SUFFIXES, write_variables
+    from gesedd.captures.table import tabulate
+    from gesedd.cli._output import check_new, check_output
+    from gesedd.study.capture import simulated_capture
+    from gesedd.study.file import load_study, make_study
+
+    check_output(output, WRITABLE_SUFFIXES)
+    check_new(output, force)
+    sets = overrides or []
+    loaded = load_study(study, sets) if study else make_study(Path("defaults"), {}, sets)
+    variables, truth = simulated_capture(loaded, trial)
+    write_variables(output, variables)
+    print(tabulate(truth, None, 0).text())
+    print(f"Wrote {output} ({output.stat().st_size / 1e6:,.1f} MB).", file=sys.stderr)

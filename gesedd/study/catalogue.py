@@ -1,0 +1,77 @@
+"""The bundled studies and the parameters, written out for people to read."""
+
+import json
+import math
+import textwrap
+
+from gesedd.study.bundled import bundled_studies
+from gesedd.study.parameters import PARAMETER_LABELS, Parameters
+from gesedd.study.settings import read_settings
+from gesedd.study.text import parse, read_text
+from gesedd.study.values import choices
+
+_TEMPLATE_GRID = {
+    "snr_db": "{ start = -10, stop = 30, step = 10 }",
+    "method": '["gesedd1", "gesedd2"]',
+}
+
+
+def study_list() -> str:
+    paths = bundled_studies()
+    width = max(map(len, paths))
+    lines = [f"{'study':{width}}  points  trials  title"]
+    for name, path in paths.items():
+        study = read_settings(parse(read_text(path)), ())
+        points = math.prod(map(len, study.grid.values()))
+        title = study.title + (" (adaptive)" if study.adaptive else "")
+        lines.append(f"{name:{width}}  {points:6}  {study.trials:6}  {title}")
+    return "\n".join(lines)
+
+
+def default_text(name: str) -> str:
+    """A parameter's default as a study would write it; empty if it follows from others."""
+    default = Parameters.model_fields[name].default
+    if default is None:
+        return ""
+    return f"{default:g}" if isinstance(default, float) else json.dumps(default)
+
+
+def meaning(name: str) -> str:
+    text = str(Parameters.model_fields[name].description)
+    if units := PARAMETER_LABELS[name]["units"]:
+        text += f" ({units})"
+    return text + (f". One of {', '.join(choices(name))}" if choices(name) else "")
+
+
+def parameter_list() -> str:
+    return "\n".join(
+        f"{name} = {default_text(name) or '(not set)'}\n{_wrapped(name, '    ')}"
+        for name in Parameters.model_fields
+    )
+
+
+def template() -> str:
+    """A study that runs as it is, and names every other parameter in a comment."""
+    grid = "\n".join(f"{name} = {values}" for name, values in _TEMPLATE_GRID.items())
+    fixed = "\n\n".join(
+        f"{_wrapped(name, '## ')}\n# {name} = {default_text(name) or '...'}"
+        for name in Parameters.model_fields
+    )
+    return f"""\
+title = "My study"
+seed = 1
+trials = 50  # at each point of the grid
+
+## Each key is an axis: a list, {{ start, stop, step }}, or {{ start, stop, num, spacing = "log" }}.
+[grid]
+{grid}
+
+## Any parameter may stand under either table, but not under both. These are the defaults.
+[fixed]
+
+{fixed}
+"""
+
+
+def _wrapped(name: str, indent: str) -> str:
+    return textwrap.fill(meaning(name), 80, initial_indent=indent, subsequent_indent=indent)

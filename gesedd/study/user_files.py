@@ -1,0 +1,84 @@
+"""A user's own receiver matrix or waveform, which a study names by its file."""
+
+import hashlib
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gesedd.captures.arrays import read_signal
+from gesedd.captures.layout import orient_matrix
+from gesedd.study.parameters import WAYS_TO_GIVE_M
+from gesedd.study.settings import Settings, blame
+
+PARTS = ("receiver", "waveform")
+
+
+@dataclass(frozen=True)
+class UserFile:
+    part: str
+    path: Path
+    array: np.ndarray
+
+    def digest(self) -> str:
+        """Of the numbers alone: a MATLAB file also holds the time it was saved."""
+        numbers = np.ascontiguousarray(self.array + 0.0, dtype="<c16")
+        digest = hashlib.sha256(str(numbers.shape).encode())
+        digest.update(numbers)
+        return digest.hexdigest()[:16]
+
+
+def version_key(name: str) -> str:
+    """Where a store's `version` keeps the digest of the file of this name."""
+    return f"contents of {name}"
+
+
+def read_user_file(part: str, path: Path) -> UserFile:
+    def note(text: str) -> None:
+        print(f"note: {path}: {text}", file=sys.stderr)
+
+    array = read_signal(path, "matrix" if part == "receiver" else "pulse", note)
+    if part == "receiver":
+        with blame(str(path)):
+            array = orient_matrix(array, note)
+    return UserFile(part, path.resolve(), array)
+
+
+def load_user_files(settings: Settings, folder: Path) -> dict[str, UserFile]:
+    """Read the files that a study names, and fill in the settings that they imply."""
+    files = {}
+    for part in PARTS:
+        key = f"{part}_file"
+        if not settings.given(key):
+            continue
+        with blame(key):
+            if not settings.given(part):
+                settings.fixed[part] = "file"
+            elif "file" not in settings.given(part) and part not in settings.overridden:
+                raise ValueError(f'it is used only with {part} = "file". Set that, or remove it.')
+            base = Path() if key in settings.overridden else folder
+            for name in map(str, settings.given(key)):
+                if name in files:
+                    raise ValueError(f"{name} cannot be both receiver and waveform. Use two files.")
+                files[name] = read_user_file(part, base / Path(name).expanduser())
+            if part == "receiver":
+                _adopt_shape(settings, files)
+    return files
+
+
+def _adopt_shape(settings: Settings, matrices: dict[str, UserFile]) -> None:
+    """N and M are the matrix's unless the study gives them."""
+    rows, columns = zip(*(file.array.shape for file in matrices.values()), strict=True)
+    if not settings.given("n_samples"):
+        settings.fixed["n_samples"] = columns[0]
+    for name, n in zip(matrices, columns, strict=True):
+        if n not in settings.given("n_samples"):
+            given = ", ".join(map(str, settings.given("n_samples")[:5]))
+            raise ValueError(f"{name} has {n} columns, and n_samples is {given}. They must agree.")
+    if not any(map(settings.given, WAYS_TO_GIVE_M)):
+        if len(set(rows)) > 1:
+            raise ValueError(
+                f"the matrices have {rows} rows. Give n_measurements, the rows to use."
+            )
+        settings.fixed["n_measurements"] = rows[0]
