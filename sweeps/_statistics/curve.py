@@ -12,7 +12,7 @@ from scipy import optimize, special
 
 # A window of WINDOW / information^(1/4) logits keeps the bias on a Gumbel curve, a strongly skewed
 # one, under about half a standard error.
-WINDOW = 2.2
+WINDOW = 2.0
 PRIOR = 0.5  # Jeffreys' half success and half failure, at each side of the bracket
 NEGLIGIBLE = 1e-4
 
@@ -45,11 +45,14 @@ class Trend:
 
 @dataclass(frozen=True)
 class LocalFit:
-    """logit(rate) = logit(level) + slope (x - position), fitted with `weights` on the points."""
+    """logit(rate) = logit(level) + slope (x - position), fitted in a window `reach` wide."""
 
     position: float
     slope: float
+    reach: float
     weights: np.ndarray
+    information: float  # the inverse variance of the fitted logit, were the points independent
+    drift: float  # how far the position moves when the window is halved: a gauge of its bias
 
 
 def monotone_trend(curve: Curve) -> Trend:
@@ -71,27 +74,53 @@ def monotone_trend(curve: Curve) -> Trend:
 
 def local_fit(curve: Curve, trend: Trend, bracket: int, level: float) -> LocalFit:
     """Fit around the level, moving and resizing the window to suit each fit in turn."""
-    pair = slice(bracket, bracket + 2)
-    left, right = curve.x[pair]
+    left, right = curve.x[bracket : bracket + 2]
     prior = np.zeros(len(curve.x))
-    prior[pair] = PRIOR
+    prior[bracket : bracket + 2] = PRIOR
     successes, trials = curve.successes + prior, curve.trials + 2 * prior
-    sign = 1 if trend.rising else -1
-    near = np.abs(special.logit(trend.rates) - special.logit(level)) < 2
-    near[pair] = True
-    centre, reach = (left + right) / 2, float(np.ptp(curve.x[near])) / 2
-    for _ in range(4):
-        weights = np.exp(-0.5 * ((curve.x - centre) / reach) ** 2)
-        weights[weights < NEGLIGIBLE] = 0
-        weights[pair] = np.maximum(weights[pair], 0.01)
+    longest = _longest_scale(curve, trend, bracket, level)
+    centre, reach = (left + right) / 2, max(longest, (right - left) / 2)
+
+    def fit(centre: float, reach: float) -> tuple[float, float, np.ndarray]:
+        weights = window(curve.x, bracket, np.asarray(centre), reach)
         position, slope = logistic_crossing(curve.x, weights * successes, weights * trials, level)
-        if sign * slope > 0 and curve.x[0] <= position <= curve.x[-1]:
-            information = float(weights @ curve.trials) * level * (1 - level)
-            wanted = WINDOW / max(information, 1) ** 0.25 / abs(float(slope))
-            centre, reach = float(position), max(wanted, (right - left) / 2)
+        return float(position), float(slope), weights
+
+    def sensible(position: float, slope: float) -> bool:
+        return (slope > 0) == trend.rising and curve.x[0] <= position <= curve.x[-1]
+
+    for last in (False, False, False, True):
+        position, slope, weights = fit(centre, reach)
+        information = max(float(weights @ curve.trials) * level * (1 - level), 1)
+        if last:
+            break
+        if sensible(position, slope):
+            wanted = WINDOW / information**0.25 / max(abs(slope), 1 / longest)
+            centre, reach = position, max(wanted, (right - left) / 2)
         else:
             reach *= 2
-    return LocalFit(float(position), float(slope), weights)
+    closer, closer_slope, _ = fit(centre, reach / 2)
+    drift = closer - position if sensible(closer, closer_slope) else 0.0
+    return LocalFit(position, slope, reach, weights, information, drift)
+
+
+def window(x: np.ndarray, bracket: int, centre: np.ndarray, reach: float) -> np.ndarray:
+    """Gaussian weights of shape (*centre.shape, len(x)) that never lose the bracket."""
+    weights = np.exp(-0.5 * ((x - centre[..., None]) / reach) ** 2)
+    weights[weights < NEGLIGIBLE] = 0
+    weights[..., bracket : bracket + 2] = np.maximum(weights[..., bracket : bracket + 2], 0.01)
+    return weights
+
+
+def _longest_scale(curve: Curve, trend: Trend, bracket: int, level: float) -> float:
+    """A cap on the distance per logit, from the steeper side of the level.
+
+    Without it a plateau on the other side flattens the fit, which widens the window, and so on.
+    """
+    middle = curve.x[bracket : bracket + 2].mean()
+    rates = (trend.rates * curve.trials + PRIOR) / (curve.trials + 2 * PRIOR)
+    far = np.abs(special.logit(rates) - special.logit(level)) >= 2
+    return float(np.min(np.abs(curve.x[far] - middle), initial=np.ptp(curve.x)))
 
 
 @np.errstate(invalid="ignore", divide="ignore")
@@ -99,7 +128,7 @@ def logistic_crossing(
     x: np.ndarray, successes: np.ndarray, trials: np.ndarray, level: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Position and slope of the maximum-likelihood logistic, for counts of shape (..., len(x))."""
-    mass = trials.reshape(-1, len(x))[0]
+    mass = trials.reshape(-1, len(x)).mean(axis=0)
     used = mass > 0
     centre = np.average(x, weights=mass)
     scale = np.sqrt(np.average((x - centre) ** 2, weights=mass))

@@ -17,8 +17,9 @@ from sweeps._statistics.curve import (
     local_fit,
     logistic_crossing,
     monotone_trend,
+    window,
 )
-from sweeps._statistics.intervals import TAIL
+from sweeps._statistics.intervals import TAIL, Z, student
 
 RESAMPLES = 1000
 GROUPS = 1024  # longer runs are resampled in this many groups of trials
@@ -110,7 +111,7 @@ def find_crossing(x: np.ndarray, outcomes: np.ndarray, level: float) -> Crossing
     low, high = np.quantile(resamples, [TAIL, 1 - TAIL], method="nearest")
     if not x[0] <= low <= fit.position <= high <= x[-1]:
         return Crossing(note="not bracketed with confidence: extend the axis or add trials")
-    wide_low, wide_high = _allow_for_steps(curve, bracket, low, high)
+    wide_low, wide_high = _allow_for_steps(curve, bracket, *_allow_for_fit(fit, low, high))
     offsets = np.clip(resamples, x[0], x[-1]) - fit.position
     stretch = np.where(
         offsets < 0,
@@ -157,16 +158,26 @@ def _resample(
     level: float,
 ) -> np.ndarray:
     """Refit under each weighting of the trials; a slope of the wrong sign gives an infinity."""
-    used = fit.weights > 0
     weights = _trial_weights()[: trials.shape[1]]
-    counts = np.zeros((2, len(curve.x), RESAMPLES))
-    counts[:, used] = np.stack([successes[used], (trials - successes)[used]]) @ weights
+    counts = np.stack([successes, trials - successes]) @ weights
     rng = np.random.default_rng(zlib.crc32(curve.successes.tobytes()))
     counts[:, bracket : bracket + 2] += rng.gamma(PRIOR, size=(2, 2, RESAMPLES))
-    wins, losses = (counts * fit.weights[:, None]).transpose(0, 2, 1)
-    positions, slopes = logistic_crossing(curve.x, wins, wins + losses, level)
+    wins, losses = counts.transpose(0, 2, 1)
+    near = fit.weights
+    for _ in range(2):  # the second time, each window has followed its own crossing
+        positions, slopes = logistic_crossing(curve.x, near * wins, near * (wins + losses), level)
+        centres = np.clip(positions, fit.position - 2 * fit.reach, fit.position + 2 * fit.reach)
+        near = window(curve.x, bracket, centres, fit.reach)
     agrees = slopes > 0 if trend.rising else slopes < 0
     return np.where(agrees, positions, np.where(positions < fit.position, np.inf, -np.inf))
+
+
+def _allow_for_fit(fit: LocalFit, low: float, high: float) -> tuple[float, float]:
+    """Widen the interval as Student's t does for little data, and towards any sign of bias."""
+    factor = float(student(np.asarray(fit.information + 3))) / Z
+    below, above = factor * (fit.position - low), factor * (high - fit.position)
+    drift = np.clip(fit.drift, -below, above)
+    return fit.position - below + min(drift, 0), fit.position + above + max(drift, 0)
 
 
 def _allow_for_steps(curve: Curve, bracket: int, low: float, high: float) -> tuple[float, float]:
@@ -180,7 +191,7 @@ def _allow_for_steps(curve: Curve, bracket: int, low: float, high: float) -> tup
             low = min(low, curve.x[bracket])
         if not mixed[bracket]:
             high = max(high, curve.x[bracket + 1])
-    return float(low), float(high)
+    return float(max(low, curve.x[0])), float(min(high, curve.x[-1]))
 
 
 def _width(curve: Curve, trend: Trend) -> float:

@@ -1,0 +1,145 @@
+"""Spend a budget of trials on each curve near its crossing, adding axis values there if asked."""
+
+import math
+from dataclasses import asdict, dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from sweeps._adaptive import common
+from sweeps._adaptive.common import Grid, Rounds
+from sweeps._statistics import intervals, samples
+from sweeps._statistics.curve import Curve, local_fit, monotone_trend, window
+
+# A bracket that spans more logits than this (18% to 82%) is too coarse to interpolate well.
+COARSE_LOGITS = 3.0
+LEAST_ROUND = 16
+
+
+@dataclass
+class _Plan:
+    """The trials wanted so far along one curve."""
+
+    counts: dict[Any, int]
+    refinements: int = 0
+    settled: bool = False
+
+
+@dataclass(frozen=True)
+class BoundaryPolicy:
+    axis: str = ""
+    metric: str = "success"
+    level: float = 0.5
+    budget: int = 0
+    min_trials: int = 4
+    refine: int = 0
+
+    def __post_init__(self) -> None:
+        if self.axis == "" or self.budget == 0:
+            raise ValueError("the boundary policy needs an axis, and a budget of trials a curve")
+        common.require_name("axis", self.axis)
+        common.require_name("metric", self.metric)
+        common.require_positive("level", self.level, below=1)
+        common.require_count("budget", self.budget, 1)
+        common.require_count("min_trials", self.min_trials, 1)
+        common.require_count("refine", self.refine, 0)
+
+    def describe(self) -> dict[str, Any]:
+        return {"policy": "boundary", **asdict(self)}
+
+    def check(self, grid: Grid, trials: int) -> None:
+        """Raise ValueError unless the axis is in the grid and the budget covers a first look."""
+        if self.axis not in grid:
+            raise ValueError(f"axis {self.axis!r} is not in the grid, which has {', '.join(grid)}")
+        values = grid[self.axis]
+        if not all(map(common.is_number, values)) or sum(map(math.isfinite, values)) < 2:
+            raise ValueError(f"axis {self.axis!r} must hold two or more finite numbers")
+        first = min(self.min_trials, trials)
+        if self.budget < first * len(values):
+            raise ValueError(
+                f"a budget of {self.budget} does not cover {first} trials at each of the "
+                f"{len(values)} values of {self.axis}; raise budget or lower min_trials"
+            )
+
+    def rounds(self, grid: Grid, trials: int) -> Rounds:
+        self.check(grid, trials)
+        along = list(grid).index(self.axis)
+        shape = tuple(len(values) for name, values in grid.items() if name != self.axis)
+        first = dict.fromkeys(grid[self.axis], min(self.min_trials, trials))
+        plans = {index: _Plan(dict(first)) for index in np.ndindex(shape)}
+        whole = all(isinstance(value, Integral) for value in first)
+        while not all(plan.settled for plan in plans.values()):
+            positions = sorted({value for plan in plans.values() for value in plan.counts})
+            counts = np.reshape(
+                [[plan.counts.get(value, 0) for value in positions] for plan in plans.values()],
+                (*shape, len(positions)),
+            )
+            axes = {name: list(values) for name, values in grid.items()} | {self.axis: positions}
+            values = yield axes, np.moveaxis(counts, -1, along)
+            samples.require_binary(values, self.metric)
+            values = np.moveaxis(values, along, -2)
+            for index, plan in plans.items():
+                if not plan.settled:
+                    plan.settled = not self._extend(plan, positions, values[index], trials, whole)
+
+    def _extend(
+        self, plan: _Plan, positions: list[Any], outcomes: np.ndarray, most: int, whole: bool
+    ) -> bool:
+        """Add a round of trials to the plan; False if there is nothing more worth asking."""
+        spent = sum(plan.counts.values())
+        batch = min(max(math.ceil(common.GROWTH * spent), LEAST_ROUND), self.budget - spent)
+        x, done = np.array(positions, float), intervals.count_trials(outcomes)
+        used = np.flatnonzero(np.isfinite(x) & (done > 0))
+        if batch <= 0 or len(used) < 2:
+            return False
+        values = [positions[i] for i in used]
+        curve = Curve(x[used], np.nansum(outcomes[used], axis=-1), done[used].astype(float))
+        trend = monotone_trend(curve)
+        bracket = trend.bracket(self.level)
+        asked = np.array([plan.counts[value] for value in values])
+        if bracket is None:
+            extra = _share(batch, self._doubtful_ends(curve), asked, np.minimum(2 * asked, most))
+        else:
+            left, right = values[bracket : bracket + 2]
+            middle = (left + right) // 2 if whole else float(f"{(left + right) / 2:.12g}")
+            is_new = middle not in plan.counts and plan.refinements < self.refine
+            if is_new and _is_coarse(curve, bracket, self.level):
+                plan.counts[middle] = min(max(self.min_trials, batch // 3), batch, most)
+                plan.refinements += 1
+                return True
+            fit = local_fit(curve, trend, bracket, self.level)
+            centre = np.clip(fit.position, left - fit.reach, right + fit.reach)
+            weights = window(curve.x, bracket, np.asarray(centre), fit.reach)
+            extra = _share(batch, weights * (weights >= 0.01), asked, most)
+        for value, count in zip(values, asked + extra, strict=True):
+            plan.counts[value] = int(count)
+        return bool(extra.any())
+
+    def _doubtful_ends(self, curve: Curve) -> np.ndarray:
+        """With no bracket yet, only an end whose rate may still be past the level can give one."""
+        rate = intervals.wilson(curve.successes, curve.trials)
+        doubtful = (rate.low < self.level) & (self.level < rate.high)
+        doubtful[1:-1] = False
+        return doubtful.astype(float)
+
+
+def _is_coarse(curve: Curve, bracket: int, level: float) -> bool:
+    """Whether the bracket is surely steep: a few trials that happen to agree do not show it."""
+    pair = slice(bracket, bracket + 2)
+    wins = curve.successes[pair] + level
+    losses = curve.trials[pair] - curve.successes[pair] + 1 - level
+    logits = special.logit(wins / (wins + losses))
+    return bool(np.ptp(logits) > COARSE_LOGITS and curve.trials[pair].min() >= 8)
+
+
+def _share(
+    batch: int, weights: np.ndarray, asked: np.ndarray, most: np.ndarray | int
+) -> np.ndarray:
+    """Split a batch so that the totals come as near as they can to the proportions of `weights`."""
+    room = np.where(weights > 0, np.clip(most - asked, 0, batch), 0)
+    points = np.repeat(np.arange(len(room)), room)
+    ordinal = np.concatenate([np.arange(size) for size in room])
+    order = np.argsort((asked[points] + ordinal + 0.5) / weights[points], kind="stable")
+    return np.bincount(points[order[:batch]], minlength=len(room))
