@@ -1,0 +1,41 @@
+"""The Cramér-Rao bound of one scene."""
+
+import numpy as np
+from scipy import linalg
+
+from gesedd.model.dictionary import Dictionary, doppler_ramps
+from gesedd.model.information import normal_matrix, variances
+from gesedd.model.targets import Targets
+
+
+def cramer_rao(
+    truth: Targets,
+    dictionary: Dictionary,
+    n_pulses: int,
+    noise_variance: float,
+    atoms: np.ndarray | None = None,
+) -> tuple[float, float]:
+    """Roots of the mean bounds on delay and on Doppler, in cells as in equation 23.
+
+    The model is equation 9 in white noise, with unknown reflectivities. Targets at one delay share
+    one parameter, since GeSeDD uses that fact. NaN means that the scene is not identifiable.
+    `atoms` saves computing the dictionary's atoms at the true delays again.
+    """
+    k = len(truth)
+    ramps = doppler_ramps(truth.doppler, n_pulses)
+    normal = normal_matrix(
+        dictionary.atoms(truth.delay) if atoms is None else atoms,
+        dictionary.atoms(truth.delay, slope=True),
+        ramps,
+        ramps * (2j * np.pi * np.arange(n_pulses)),
+        truth.reflectivity,
+    )
+    distinct, delay_of = np.unique(truth.delay, return_inverse=True)
+    if len(distinct) == k:
+        delay_of = np.arange(k)
+    else:
+        ties = linalg.block_diag(np.eye(len(distinct))[delay_of], np.eye(3 * k))
+        normal = ties.T @ normal @ ties
+    bounds = variances(normal, noise_variance)
+    delay, doppler = bounds[delay_of], bounds[len(distinct) : len(distinct) + k]
+    return float(np.sqrt(delay.mean())), float(n_pulses * np.sqrt(doppler.mean()))

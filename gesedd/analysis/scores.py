@@ -1,0 +1,88 @@
+"""Matching estimates to targets, and the errors of equation 23."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from gesedd.model.dictionary import power
+from gesedd.model.targets import Targets, select, strongest, wrap
+
+_NORMAL_95 = 1.959964
+
+
+@dataclass(frozen=True, eq=False)
+class Matching:
+    """For each true target, the errors in cells (NaN if no estimate was left for it) and `hit`.
+
+    `partners` are the estimates of the targets that have one, in the targets' order.
+    """
+
+    delay_error: np.ndarray
+    doppler_error: np.ndarray
+    hit: np.ndarray
+    partners: Targets
+
+
+def match(
+    truth: Targets, found: Targets, n_samples: int, n_pulses: int, tolerance: float = 0.5
+) -> Matching:
+    """Pair the K strongest estimates with the targets: most hits first, then least squared error.
+
+    Least squares alone would break up good pairs to shorten the long way to one stray estimate.
+    """
+    found = strongest(found, len(truth))
+    delay = wrap(found.delay - truth.delay[:, None], n_samples)
+    doppler = wrap(found.doppler - truth.doppler[:, None]) * n_pulses
+    near = (np.abs(delay) <= tolerance) & (np.abs(doppler) <= tolerance)
+    cost = delay**2 + doppler**2
+    rows, columns = linear_sum_assignment(np.where(near, cost, cost + cost.sum() + 1))
+    delay_error, doppler_error = np.full((2, len(truth)), np.nan)
+    delay_error[rows], doppler_error[rows] = delay[rows, columns], doppler[rows, columns]
+    hit = np.zeros(len(truth), bool)
+    hit[rows] = near[rows, columns]
+    return Matching(delay_error, doppler_error, hit, select(found, columns))
+
+
+def _rms(errors: np.ndarray) -> float:
+    return math.sqrt(errors @ errors / len(errors)) if len(errors) else math.nan
+
+
+def score(
+    truth: Targets, matching: Matching, n_found: int, delay_span: float, n_pulses: int
+) -> dict[str, float]:
+    """The accuracy metrics of one trial.
+
+    A target left without an estimate is charged the RMS error of a blind guess: uniform over
+    `delay_span` cells and over all Dopplers. Leaving it out would reward a method for giving up.
+    """
+    hit, paired = matching.hit, ~np.isnan(matching.delay_error)
+    reflectivity = np.zeros(len(truth), complex)
+    reflectivity[paired] = matching.partners.reflectivity
+    misfit = power(reflectivity * hit - truth.reflectivity).sum() / power(truth.reflectivity).sum()
+    metrics = {
+        "success": float(hit.all()),
+        "rrmse_delay": _rms(np.where(paired, matching.delay_error, delay_span / 6**0.5)),
+        "rrmse_doppler": _rms(np.where(paired, matching.doppler_error, n_pulses / 12**0.5)),
+        "hit_rate": float(hit.mean()),
+        "rrmse_delay_hits": _rms(matching.delay_error[hit]),
+        "rrmse_doppler_hits": _rms(matching.doppler_error[hit]),
+        "reflectivity_error": math.sqrt(misfit),
+        "false_alarms": float(n_found - hit.sum()),
+    }
+    partners = matching.partners
+    if partners.delay_std is not None and partners.doppler_std is not None:
+        for axis, error, std in (
+            ("delay", matching.delay_error, partners.delay_std),
+            ("doppler", matching.doppler_error, partners.doppler_std * n_pulses),
+        ):
+            covered = np.abs(error[paired]) <= _NORMAL_95 * std
+            metrics[f"coverage_{axis}"] = float(covered.sum() / len(truth))
+    return metrics
+
+
+def pair_is_resolved(matching: Matching, along_delay: bool, gap: float) -> bool:
+    """Whether the first two targets are hits, each within a quarter of their gap on its axis."""
+    error = matching.delay_error if along_delay else matching.doppler_error
+    return bool(matching.hit[:2].all() and np.all(np.abs(error[:2]) <= gap / 4))

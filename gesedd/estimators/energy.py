@@ -1,0 +1,122 @@
+"""The energy |W a(tau)|^2 of an atom as its delay varies.
+
+It depends on the receiver and the pulse alone. It is not constant, least of all at small M, where
+phase transitions lie. Like every squared correlation here it is a real trigonometric polynomial in
+tau of degree below N, held as its N coefficients of non-negative order.
+"""
+
+import math
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import fft
+
+from gesedd.model.dictionary import Dictionary, power, sample_finely
+from gesedd.model.interpolation import lagrange_weights
+
+FINE_DENSITY = 8
+# Thirteen atoms 1/8 sample apart give any atom within 0.75 sample of their middle to about 1e-8.
+_NEIGHBOURS = np.arange(-6, 7)
+_BLOCK_NUMBERS = 2**18
+
+
+def to_coefficients(half_samples: np.ndarray) -> np.ndarray:
+    """The polynomial with these values at tau = 0, 1/2, ..., N - 1/2."""
+    return fft.rfft(half_samples, norm="forward")[:-1]
+
+
+def evaluate(coefficients: np.ndarray, size: int) -> np.ndarray:
+    """The polynomial at `size` even steps over the PRI."""
+    repeat = math.ceil(2 * len(coefficients) / size)
+    return fft.irfft(coefficients, repeat * size, norm="forward")[::repeat]
+
+
+def summed_power(dictionary: Dictionary, vectors: np.ndarray) -> np.ndarray:
+    """Coefficients of sum_y |y^H W a(tau)|^2 over the rows y."""
+    fine = sample_finely(dictionary.analyse(vectors), 2).view(float)
+    squares = np.einsum("ij,ij->j", fine, fine)
+    return to_coefficients(squares[::2] + squares[1::2])[: dictionary.receiver.n_bins]
+
+
+@dataclass(frozen=True, eq=False)
+class Energy:
+    """|W a(tau)|^2 over the PRI.
+
+    For a large QuadCS receiver the exact polynomial would cost M FFTs. There it is `rough`, within
+    about 1%, which is enough to tell where to look; `near` is then exact at those places.
+    """
+
+    coefficients: np.ndarray
+    rough: bool
+    fine_waveforms: np.ndarray | None
+    _grids: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def on_grid(self, size: int) -> np.ndarray:
+        if size not in self._grids:
+            values = evaluate(self.coefficients, size)
+            # A receiver may be blind at some delay; never divide by zero there.
+            self._grids[size] = np.maximum(values, 1e-12 * values.max() + np.finfo(float).tiny)
+        return self._grids[size]
+
+    def near(self, dictionary: Dictionary, centres: np.ndarray, delays: np.ndarray) -> np.ndarray:
+        """Exact values at `delays` (C x P), row c of which is near centres[c] / FINE_DENSITY."""
+        assert self.fine_waveforms is not None
+        n = dictionary.n
+        weights = lagrange_weights(_NEIGHBOURS * 1.0, delays * FINE_DENSITY - centres[:, None])
+        values = np.empty(delays.shape)
+        waveforms = np.empty((len(_NEIGHBOURS), n), complex)
+        for index, centre in enumerate(centres):
+            for waveform, step in zip(waveforms, centre + _NEIGHBOURS, strict=True):
+                whole, fraction = divmod(step % (FINE_DENSITY * n), FINE_DENSITY)
+                waveform[whole:] = self.fine_waveforms[fraction, : n - whole]
+                waveform[:whole] = self.fine_waveforms[fraction, n - whole :]
+            atoms = dictionary.receiver.measure(waveforms)
+            # Far from the centre the weights are large, so mix the atoms before squaring.
+            mixed = weights[index] @ atoms.view(float)
+            values[index] = np.einsum("ij,ij->i", mixed, mixed)
+        return values
+
+
+_ENERGIES: WeakKeyDictionary[Dictionary, Energy] = WeakKeyDictionary()
+
+
+def atom_energy(dictionary: Dictionary) -> Energy:
+    """Computed once for each dictionary, by the cheapest way that its receiver allows."""
+    if dictionary not in _ENERGIES:
+        _ENERGIES[dictionary] = _compute(dictionary)
+    return _ENERGIES[dictionary]
+
+
+def _compute(dictionary: Dictionary) -> Energy:
+    receiver, n = dictionary.receiver, dictionary.n
+    m = receiver.shape[0]
+    if receiver.n_bins < n:
+        # Xampling: each measurement is one bin, whose magnitude no delay changes.
+        constant = np.zeros(receiver.n_bins, complex)
+        constant[0] = power(dictionary.atoms(np.zeros(1))).sum()
+        return Energy(constant, False, None)
+    lags, exact = receiver.gram_lags() or (n, True)
+    if 2 * lags > n or lags * (1 if exact else 3) > m:
+        rows = (np.eye(len(block), m, block[0], complex) for block in _blocks(m, n))
+        return Energy(sum(summed_power(dictionary, row) for row in rows), False, None)  # type: ignore[arg-type]
+    fine = None if exact else dictionary.waveforms(np.arange(FINE_DENSITY) / FINE_DENSITY)
+    return Energy(_from_gram_diagonals(dictionary, lags), not exact, fine)
+
+
+def _blocks(count: int, n: int) -> list[np.ndarray]:
+    return np.array_split(np.arange(count), min(count, math.ceil(count * n / _BLOCK_NUMBERS)))
+
+
+def _from_gram_diagonals(dictionary: Dictionary, count: int) -> np.ndarray:
+    """psi^H (M^H M) psi, diagonal by diagonal: each is a circular correlation over the delay."""
+    n = dictionary.n
+    waveforms = dictionary.waveforms(np.array([0, 0.5]))
+    total = np.zeros((2, n), complex)
+    for lags in _blocks(count, 2 * n):
+        # The diagonals above the main one are the conjugates of those below.
+        diagonals = fft.fft(dictionary.receiver.gram_diagonals(lags) * (1 + (lags[:, None] > 0)))
+        for row, waveform in zip(total, waveforms, strict=True):
+            products = np.array([np.roll(waveform, -lag) for lag in lags]) * waveform.conj()
+            row += np.einsum("ij,ij->j", diagonals, fft.fft(products, overwrite_x=True).conj())
+    return to_coefficients(fft.ifft(total).real.T.ravel())

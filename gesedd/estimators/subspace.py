@@ -1,0 +1,55 @@
+"""The signal subspace of the measurements, and its order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+# Eigenvalues of a Gram matrix below this fraction of the largest are rounding error.
+_ROUNDING = 1e-13
+
+
+def choose_order(eigenvalues: np.ndarray, n_snapshots: int, criterion: str) -> int:
+    """Wax and Kailath's AIC or MDL, from descending eigenvalues of a sample covariance."""
+    size = len(eigenvalues)
+    if eigenvalues[0] <= 0:
+        return 0
+    values = np.maximum(eigenvalues / eigenvalues[0], _ROUNDING)
+    order = np.arange(size)
+    rest = size - order
+    log_mean = np.log(np.cumsum(values[::-1])[::-1] / rest)
+    misfit = n_snapshots * (rest * log_mean - np.cumsum(np.log(values[::-1]))[::-1])
+    price = 1.0 if criterion == "aic" else np.log(n_snapshots) / 2
+    return int(np.argmin(misfit + price * order * (2 * size - order)))
+
+
+def numerical_rank(eigenvalues: np.ndarray) -> int:
+    return int(np.sum(eigenvalues > _ROUNDING * eigenvalues[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Descending eigenvalues of the smaller of S^H S and S S^H, and its eigenvectors."""
+
+    data: np.ndarray
+    eigenvalues: np.ndarray
+    eigenvectors: np.ndarray
+
+    def basis(self, order: int) -> np.ndarray:
+        """Orthonormal rows (order x M) that span the leading left singular vectors of S."""
+        vectors = self.eigenvectors[:, :order]
+        if self.data.shape[0] > self.data.shape[1]:
+            # QR, not a division by the singular values, which may be zero.
+            vectors = np.linalg.qr(self.data @ vectors)[0]
+        return np.ascontiguousarray(vectors.T)
+
+
+def decompose(data: np.ndarray, count: int | None = None) -> Spectrum:
+    """The leading `count` eigenpairs, or all, without an M x M matrix when L is smaller."""
+    tall = data.shape[0] > data.shape[1]
+    # The transpose is in Fortran order, so BLAS needs no copy; it yields the conjugate Gram matrix.
+    gram = linalg.blas.zherk(1.0, data.T, trans=0 if tall else 2, lower=1).conj()
+    size = len(gram)
+    wanted = None if count is None else (size - min(count, size), size - 1)
+    values, vectors = linalg.eigh(gram, subset_by_index=wanted, check_finite=False)
+    return Spectrum(data, np.maximum(values[::-1], 0), vectors[:, ::-1])

@@ -1,0 +1,105 @@
+"""The parametric dictionary as the receiver sees it: the beamformer W = M F^-1 G of equation 13."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from gesedd.model.receivers import Receiver
+
+
+def delay_ramps(delays: np.ndarray, n: int) -> np.ndarray:
+    """Rows a(tau) of equation 11, K x N, in FFT order.
+
+    The frequencies are signed. The paper's k = 0..N-1 is right only for whole-sample delays.
+    """
+    # An outer product of two short ramps costs 2 sqrt(N) exponentials a row, not N.
+    side = math.isqrt(n - 1) + 1
+    rate = (-2j * np.pi / n) * delays[:, None]
+    coarse, fine = np.exp(rate * (side * np.arange(side))), np.exp(rate * np.arange(side))
+    ramps = (coarse[:, :, None] * fine[:, None, :]).reshape(len(delays), side * side)[:, :n]
+    ramps[:, (n + 1) // 2 :] *= np.exp(-rate * n)
+    return ramps
+
+
+def doppler_ramps(dopplers: np.ndarray, n_pulses: int) -> np.ndarray:
+    """Rows b(v) of equation 9, K x L."""
+    return np.exp(2j * np.pi * dopplers[:, None] * np.arange(n_pulses))
+
+
+def sample_finely(spectra: np.ndarray, density: int) -> np.ndarray:
+    """sum_k X[k] exp(j 2 pi k tau / N) over signed k, at tau = 0, 1 / density, ..."""
+    n = spectra.shape[-1]
+    padded = np.zeros((len(spectra), density * n), complex)
+    padded[:, : (n + 1) // 2] = spectra[:, : (n + 1) // 2]
+    padded[:, density * n - n // 2 :] = spectra[:, (n + 1) // 2 :]
+    return fft.ifft(padded, norm="forward", overwrite_x=True)
+
+
+def power(values: np.ndarray) -> np.ndarray:
+    """|values|^2, without the square root of `abs`."""
+    return values.real**2 + values.imag**2
+
+
+@dataclass(frozen=True, eq=False)
+class Dictionary:
+    """The atoms M psi(tau) of one receiver and one pulse (its Nyquist samples, at most N)."""
+
+    receiver: Receiver
+    pulse: np.ndarray
+
+    @property
+    def n(self) -> int:
+        return int(self.receiver.shape[1])
+
+    @cached_property
+    def spectrum(self) -> np.ndarray:
+        """The diagonal of G."""
+        return fft.fft(self.pulse.astype(complex), self.n)
+
+    @cached_property
+    def frequencies(self) -> np.ndarray:
+        """Cycles a sample, signed, in FFT order."""
+        return fft.fftfreq(self.n)
+
+    @cached_property
+    def band(self) -> tuple[float, float]:
+        """Centre and width, in cycles a sample, of the flat band with the echo's RMS bandwidth."""
+        seen = np.abs(self.frequencies) <= self.receiver.n_bins / (2 * self.n)
+        weights = power(self.spectrum) * seen + np.finfo(float).tiny
+        centre = np.average(self.frequencies, weights=weights)
+        variance = np.average((self.frequencies - centre) ** 2, weights=weights)
+        return float(centre), float(np.clip(math.sqrt(12 * variance), 1 / self.n, 1))
+
+    def waveforms(self, delays: np.ndarray, slope: bool = False) -> np.ndarray:
+        """Rows psi(tau) of equation 12, K x N, or their derivatives by tau."""
+        gains = self.spectrum * (-2j * np.pi * self.frequencies) if slope else self.spectrum
+        return fft.ifft(delay_ramps(delays, self.n) * gains, overwrite_x=True)
+
+    def atoms(
+        self, delays: np.ndarray, drifts: np.ndarray | None = None, slope: bool = False
+    ) -> np.ndarray:
+        """Rows M psi(tau), K x M, or their derivatives by tau.
+
+        `drifts` are Dopplers within the pulse in cycles a sample: the exact side of equation 1.
+        """
+        waveforms = self.waveforms(delays, slope)
+        if drifts is not None:
+            waveforms *= np.exp(2j * np.pi * drifts[:, None] * np.arange(self.n))
+        return self.receiver.measure(waveforms)
+
+    def synthesize(self, spectra: np.ndarray) -> np.ndarray:
+        """W x for each row x: K x N -> K x M."""
+        return self.receiver.measure(fft.ifft(spectra * self.spectrum, overwrite_x=True))
+
+    def analyse(self, vectors: np.ndarray) -> np.ndarray:
+        """W^H y for each row y: K x M -> K x N."""
+        spectra = fft.fft(self.receiver.back_project(vectors))
+        spectra *= self.spectrum.conj() / self.n
+        return spectra
+
+    def correlate(self, vectors: np.ndarray, density: int) -> np.ndarray:
+        """(M psi(tau))^H y for each row y, at tau = 0, 1 / density, ...: K x (density N)."""
+        return sample_finely(self.analyse(vectors), density)

@@ -1,0 +1,244 @@
+"""Analog-to-information converters: the M x N matrix of equation 5, as an operator.
+
+All but a user's own are scaled so that |M x|^2 is |x|^2 on average.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import fft, sparse
+from scipy.sparse.linalg import LinearOperator
+
+
+class Receiver(LinearOperator):
+    """A SciPy operator that also acts on rows, and tells the structure that makes it fast."""
+
+    def __init__(self, m: int, n: int) -> None:
+        super().__init__(np.dtype(complex), (m, n))
+
+    def measure(self, signals: np.ndarray) -> np.ndarray:
+        """M x for each row x: K x N -> K x M."""
+        raise NotImplementedError
+
+    def back_project(self, measurements: np.ndarray) -> np.ndarray:
+        """M^H y for each row y: K x M -> K x N."""
+        raise NotImplementedError
+
+    @property
+    def n_bins(self) -> int:
+        """How many DFT bins, centred on zero frequency, reach the measurements."""
+        return int(self.shape[1])
+
+    def gram_lags(self) -> tuple[int, bool] | None:
+        """How many diagonals hold M^H M, and whether exactly; None if it is not banded."""
+        return None
+
+    def gram_diagonals(self, lags: np.ndarray) -> np.ndarray:
+        """Row d holds (M^H M)[n + lags[d], n] for each n, with indices modulo N."""
+        raise NotImplementedError
+
+    def dense(self) -> np.ndarray:
+        return self.back_project(np.eye(self.shape[0], dtype=complex)).conj()
+
+    @cached_property
+    def power(self) -> float:
+        """The squared Frobenius norm."""
+        return float(self.shape[1])
+
+    @cached_property
+    def whitened(self) -> tuple[Any, "Receiver"]:
+        """T and T M, with white noise still white after T M; T is None if it is after M."""
+        return MatrixReceiver(self.dense()).whitened
+
+    def _matmat(self, columns: np.ndarray) -> np.ndarray:
+        return self.measure(np.asarray(columns).T).T
+
+    def _rmatmat(self, columns: np.ndarray) -> np.ndarray:
+        return self.back_project(np.asarray(columns).T).T
+
+
+class FourierReceiver(Receiver):
+    """The M central DFT bins: after +-1 chips it is QuadCS, without them Xampling."""
+
+    def __init__(self, m: int, n: int, chips: np.ndarray | None = None) -> None:
+        super().__init__(m, n)
+        self.chips = chips
+        self.bins = np.arange(m) - m // 2
+
+    def measure(self, signals: np.ndarray) -> np.ndarray:
+        if self.chips is None:
+            spectra = fft.fft(signals)
+        else:
+            spectra = fft.fft(signals * self.chips, overwrite_x=True)
+        return spectra.take(self.bins, axis=-1) * self.shape[0] ** -0.5
+
+    def back_project(self, measurements: np.ndarray) -> np.ndarray:
+        spectra = np.zeros((len(measurements), self.shape[1]), complex)
+        spectra[:, self.bins] = measurements * self.shape[0] ** -0.5
+        signals = fft.ifft(spectra, norm="forward", overwrite_x=True)
+        if self.chips is not None:
+            signals *= self.chips
+        return signals
+
+    @property
+    def n_bins(self) -> int:
+        return int(self.shape[0] if self.chips is None else self.shape[1])
+
+    def gram_lags(self) -> tuple[int, bool] | None:
+        # The Dirichlet kernel's first 8 lobes hold all but about 1% of its energy.
+        lags = 8 * math.ceil(self.shape[1] / self.shape[0])
+        return None if self.chips is None else (lags, False)
+
+    def gram_diagonals(self, lags: np.ndarray) -> np.ndarray:
+        assert self.chips is not None
+        m, n = self.shape
+        kernel = np.exp(2j * np.pi / n * np.outer(lags, self.bins)).sum(axis=1) / m
+        return kernel[:, None] * self.chips * np.array([np.roll(self.chips, -d) for d in lags])
+
+    @cached_property
+    def whitened(self) -> tuple[Any, Receiver]:
+        return None, self
+
+
+class MatrixReceiver(Receiver):
+    """Any matrix, held whole."""
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        super().__init__(*matrix.shape)
+        self.matrix = matrix.astype(complex, copy=False)
+
+    def measure(self, signals: np.ndarray) -> np.ndarray:
+        return signals @ self.matrix.T
+
+    def back_project(self, measurements: np.ndarray) -> np.ndarray:
+        return (measurements.conj() @ self.matrix).conj()
+
+    def dense(self) -> np.ndarray:
+        return self.matrix
+
+    @cached_property
+    def power(self) -> float:
+        return float(np.vdot(self.matrix, self.matrix).real)
+
+    @cached_property
+    def whitened(self) -> tuple[Any, Receiver]:
+        gram = self.matrix @ self.matrix.conj().T
+        whitener = _inverse_root(gram * (self.shape[0] / self.power))
+        return whitener, MatrixReceiver(whitener @ self.matrix)
+
+
+class IntegratingReceiver(Receiver):
+    """Channels that each sum weighted samples over consecutive windows: a sparse real matrix."""
+
+    def __init__(self, matrix: sparse.csr_array, channels: int) -> None:
+        super().__init__(*matrix.shape)
+        self.matrix, self.channels = matrix, channels
+
+    def measure(self, signals: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray((self.matrix @ signals.T).T)
+
+    def back_project(self, measurements: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray((self.matrix.T @ measurements.T).T)
+
+    def gram_lags(self) -> tuple[int, bool] | None:
+        m, n = self.shape
+        return math.ceil(n / math.ceil(m / self.channels)), True
+
+    @cached_property
+    def _gram(self) -> sparse.csr_array:
+        return (self.matrix.T @ self.matrix).tocsr()
+
+    def gram_diagonals(self, lags: np.ndarray) -> np.ndarray:
+        return np.array([np.pad(self._gram.diagonal(-d), (0, d)) for d in lags])
+
+    @cached_property
+    def power(self) -> float:
+        return float((self.matrix.data**2).sum())
+
+    @cached_property
+    def whitened(self) -> tuple[Any, Receiver]:
+        m, size = self.shape[0], self.channels
+        # Only the channels of one window share samples, so M M^H is block diagonal.
+        gram = (self.matrix @ self.matrix.T).tocoo()
+        blocks = np.zeros((math.ceil(m / size), size, size))
+        blocks[gram.row // size, gram.row % size, gram.col % size] = gram.data * m / self.power
+        whitener = sparse.csr_array(sparse.block_diag(list(_inverse_root(blocks))))[:m, :m]
+        return whitener, IntegratingReceiver((whitener @ self.matrix).tocsr(), size)
+
+
+class OperatorReceiver(Receiver):
+    """A user's SciPy operator."""
+
+    def __init__(self, operator: LinearOperator) -> None:
+        super().__init__(*operator.shape)
+        self.operator = operator
+
+    def measure(self, signals: np.ndarray) -> np.ndarray:
+        return np.asarray(self.operator.matmat(signals.T), complex).T
+
+    def back_project(self, measurements: np.ndarray) -> np.ndarray:
+        return np.asarray(self.operator.rmatmat(measurements.T), complex).T
+
+    @cached_property
+    def power(self) -> float:
+        return MatrixReceiver(self.dense()).power
+
+
+def _inverse_root(grams: np.ndarray) -> np.ndarray:
+    """The pseudo-inverse square root: rows that repeat others carry nothing to whiten."""
+    values, vectors = np.linalg.eigh(grams)
+    usable = values > 1e-10 * values.max(axis=-1, keepdims=True)
+    scales = usable / np.sqrt(np.where(usable, values, 1))
+    return (vectors * scales[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
+
+
+def _signs(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    return 2.0 * rng.integers(0, 2, shape, dtype=np.int8) - 1
+
+
+def complex_normal(
+    rng: np.random.Generator, rows: int, columns: int, variance: float
+) -> np.ndarray:
+    values = rng.standard_normal((rows, 2 * columns))
+    values *= math.sqrt(variance / 2)
+    return values.view(complex)
+
+
+def nyquist(n: int) -> Receiver:
+    """No compression: the identity."""
+    return IntegratingReceiver(sparse.eye_array(n, format="csr"), 1)
+
+
+def rmpi(m: int, n: int, rng: np.random.Generator, channels: int = 4) -> Receiver:
+    """Each channel sums its own chipped samples over ceil(M / channels) windows.
+
+    Windows differ by at most one sample where they do not divide N. Where the channels do not
+    divide M, the last window has fewer of them.
+    """
+    channels = min(channels, m)
+    window = np.arange(n) * math.ceil(m / channels) // n
+    rows = window * channels + np.arange(channels)[:, None]
+    columns = np.broadcast_to(np.arange(n), rows.shape)
+    kept = rows < m
+    weights = _signs(rng, channels, n) / np.sqrt(kept.sum(axis=0))
+    matrix = sparse.csr_array((weights[kept], (rows[kept], columns[kept])), shape=(m, n))
+    return IntegratingReceiver(matrix, channels)
+
+
+RECEIVERS: dict[str, Callable[[int, int, np.random.Generator], Receiver]] = {
+    "quadcs": lambda m, n, rng: FourierReceiver(m, n, _signs(rng, n)),
+    "xampling": lambda m, n, rng: FourierReceiver(m, n),
+    "random_demodulator": lambda m, n, rng: rmpi(m, n, rng, channels=1),
+    "rmpi": rmpi,
+    "gaussian": lambda m, n, rng: MatrixReceiver(complex_normal(rng, m, n, 1 / m)),
+    "bernoulli": lambda m, n, rng: MatrixReceiver(_signs(rng, m, n) / math.sqrt(m)),
+}
+
+
+def draw_receiver(name: str, m: int, n: int, rng: np.random.Generator) -> Receiver:
+    if name not in RECEIVERS:
+        raise ValueError(f"unknown receiver {name!r}; choose from {', '.join(RECEIVERS)}")
+    return RECEIVERS[name](m, n, rng)

@@ -1,0 +1,97 @@
+"""Random scenes with the distributions of the paper's section V."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gesedd.model.targets import Targets, wrap
+
+
+@dataclass(frozen=True)
+class SceneLaw:
+    """What scenes are drawn from. Spans, gaps and the stop band are in resolution cells."""
+
+    n_targets: int
+    n_delays: int
+    n_dopplers: int
+    n_pulses: int
+    delay_span: float
+    delay_gap: float = 2.0
+    doppler_gap: float = 2.0
+    stop_band: float = 0.0
+    min_amplitude: float = 0.1
+    on_grid: bool = False
+    kind: str = "random"
+    pair_gap: float = 0.5
+
+
+def draw_scene(law: SceneLaw, rng: np.random.Generator) -> Targets:
+    """Targets that are uniform given the least gaps. In a pair scene the pair is the first two."""
+    k = law.n_targets
+    amplitude = rng.uniform(law.min_amplitude, 1, k)
+    phase = rng.uniform(0, 2 * np.pi, k)
+    delay_pair = law.pair_gap if law.kind == "delay_pair" else None
+    doppler_pair = law.pair_gap if law.kind == "doppler_pair" else None
+
+    delays = _spaced(rng, law.n_delays, law.delay_span, law.delay_gap, delay_pair)
+    if law.stop_band:
+        start, span = law.stop_band, law.n_pulses - 2 * law.stop_band
+        cells = start + _spaced(rng, law.n_dopplers, span, law.doppler_gap, doppler_pair)
+    else:
+        # On the circle: pin the first value to a random start, and keep a gap before it too.
+        start, span = rng.uniform(0, law.n_pulses), law.n_pulses - law.doppler_gap
+        cells = start + _spaced(rng, law.n_dopplers, span, law.doppler_gap, doppler_pair, True)
+    if law.on_grid:
+        delays, cells = _snap(delays, delay_pair), _snap(cells, doppler_pair)
+
+    delay_of, doppler_of = _sharing(law)
+    amplitude[: {"random": 0, "doppler_pair": 2, "delay_pair": 3}[law.kind]] = 1
+    dopplers = wrap(cells[doppler_of] / law.n_pulses)
+    return Targets(delays[delay_of], dopplers, amplitude * np.exp(1j * phase))
+
+
+def _spaced(
+    rng: np.random.Generator,
+    count: int,
+    span: float,
+    gap: float,
+    pair_gap: float | None,
+    pin_first: bool = False,
+) -> np.ndarray:
+    """Values in [0, span], at least `gap` apart, shuffled; with a pair, it comes first.
+
+    Sorted uniform values in the span less the gaps, with the gaps put back, have the law of
+    rejection sampling, and never stall in a crowded span.
+    """
+    groups = count - (pair_gap is not None)
+    widths = np.zeros(groups)
+    order = rng.permutation(groups)
+    widths[order[0]] = pair_gap or 0
+    offsets = rng.uniform(0, 1, groups)
+    if pin_first:
+        offsets[0] = 0
+    free = max(span - (groups - 1) * gap - widths.sum(), 0)
+    starts = free * np.sort(offsets) + gap * np.arange(groups) + np.cumsum(widths) - widths
+    values = starts[order]
+    return values if pair_gap is None else np.insert(values, 1, values[0] + pair_gap)
+
+
+def _snap(cells: np.ndarray, pair_gap: float | None) -> np.ndarray:
+    snapped = np.round(cells)
+    if pair_gap is not None:
+        snapped[1] = snapped[0] + pair_gap
+    return snapped
+
+
+def _sharing(law: SceneLaw) -> tuple[np.ndarray, np.ndarray]:
+    """Which of the distinct delays, and which of the distinct Dopplers, each target has."""
+    index = np.arange(law.n_targets)
+    if law.kind == "doppler_pair":
+        return np.maximum(index - 1, 0), index
+    if law.kind == "delay_pair":
+        # The third target joins the second at its delay, with a Doppler of its own (Theorem 2).
+        return index - (index >= 2), np.maximum(index - 1, 0)
+    # Both lists are dealt round; a shift after each common period keeps the targets distinct.
+    shift = index // math.lcm(law.n_delays, law.n_dopplers)
+    return index % law.n_delays, (index + shift) % law.n_dopplers

@@ -1,0 +1,59 @@
+"""One trial opened up, to see why it went as it did."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gesedd.estimators.gesedd import signal_subspace
+from gesedd.estimators.spectral_music import pseudo_spectrum
+from gesedd.model.targets import Targets, in_si_units
+from gesedd.study.parameters import Parameters
+from gesedd.study.simulation import SAMPLE_RATE
+from gesedd.study.trial import RadarTrial
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """In seconds and hertz. `hit` has an entry for each true target.
+
+    `spectrum` is the MUSIC spectrum of the measurements, without smoothing, whatever the method.
+    """
+
+    metrics: dict[str, float]
+    truth: Targets
+    found: Targets
+    hit: np.ndarray
+    delay_cell: float
+    doppler_cell: float
+    spectrum_delay: np.ndarray
+    spectrum: np.ndarray
+    singular_values: np.ndarray
+    n_delays: int
+
+
+def inspect_trial(
+    trial: RadarTrial, values: Mapping[str, Any], rng: np.random.Generator
+) -> Inspection:
+    parameters = Parameters(**values)
+    if parameters.method == "none":
+        raise ValueError(
+            "this point runs no estimator (method = none), so there is nothing to show"
+        )
+    outcome = trial.run(parameters, rng)
+    problem, pri = outcome.problem, parameters.n_samples / SAMPLE_RATE
+    basis = signal_subspace(problem)
+    delays, spectrum = pseudo_spectrum(problem, basis) if len(basis) else (np.empty(0),) * 2
+    return Inspection(
+        metrics=outcome.metrics,
+        truth=in_si_units(outcome.scene, SAMPLE_RATE, pri),
+        found=in_si_units(outcome.found, SAMPLE_RATE, pri),
+        hit=outcome.matching.hit,
+        delay_cell=1 / SAMPLE_RATE,
+        doppler_cell=1 / (pri * parameters.n_pulses),
+        spectrum_delay=delays / SAMPLE_RATE,
+        spectrum=spectrum,
+        singular_values=np.linalg.svd(problem.filtered, compute_uv=False)[: problem.n_snapshots],
+        n_delays=parameters.k_delays,
+    )
