@@ -73,7 +73,9 @@ def load_study(name_or_path: str | Path, overrides: Sequence[str] = ()) -> Study
     """Read a study file or a bundled study. Each override is `NAME=VALUE`, as after `--set`."""
     path = locate(name_or_path)
     with blame(str(name_or_path)):
-        return make_study(path, parse(read_text(path)), overrides)
+        if not (document := parse(read_text(path))):
+            raise ValueError("the study is empty. `gesedd new FILE` writes one to start from.")
+        return make_study(path, document, overrides)
 
 
 def make_study(path: Path, document: Mapping[str, Any], overrides: Sequence[str]) -> Study:

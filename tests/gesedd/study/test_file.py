@@ -100,6 +100,7 @@ def test_ranges(load, line, expected):
     [
         ("[fixed]\nn_target = 3", "[fixed] n_target: unknown parameter. Did you mean n_targets?"),
         ("[grid]\nsnr = [3]", "[grid] snr: unknown parameter. Did you mean snr_db?"),
+        ("# nothing yet\n", "the study is empty"),
         ("trails = 3", "trails: unknown key. Did you mean trials?"),
         ("[gird]\nsnr_db = 3", "[gird]: unknown key. Did you mean grid?"),
         ("snr_db = 3", "snr_db: a parameter belongs under a line [fixed] or [grid]"),

@@ -1,0 +1,120 @@
+"""A boundary as tables, and as JSON."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from gesedd.cli._tables import (
+    MISSING,
+    Columns,
+    describe_point,
+    interval,
+    number,
+    plain,
+    point_columns,
+    print_table,
+)
+from gesedd.study.boundary import Boundary, LawGroup, Place, measurements_per_unit
+from gesedd.study.laws import TERMS, LawFit
+from gesedd.study.parameters import WAYS_TO_GIVE_M
+
+
+def print_boundary(boundary: Boundary) -> None:
+    places = boundary.places
+    title = f"{plain(boundary.metric)}: {100 * boundary.level:g}% crossing"
+    print(f"{title} along {plain(boundary.axis)}\n")
+
+    def column(axis: str) -> list[str]:
+        return [interval(*_in_units_of(axis, place)[:3]) for place in places]
+
+    along_m = places[0].size is not None
+    main = "n_measurements" if along_m else boundary.axis
+    columns = {"M" if along_m else plain(main): column(main)}
+    columns["width"] = [number(place.crossing.width) for place in places]
+    if along_m:
+        if boundary.axis == "compression_ratio":
+            columns["M / N"] = column("compression_ratio")
+        columns["c = M / K ln(N/K)"] = column("bound_factor")
+    groups = [columns]
+    if any(place.crossing.note for place in places):
+        groups.append({"note": [place.crossing.note for place in places]})
+    residuals = _residual_columns(boundary)
+    print_table(point_columns([place.point for place in places]), groups + residuals)
+    print()
+    for group in boundary.laws:
+        _print_laws(boundary.metric, group)
+
+
+def _in_units_of(axis: str, place: Place) -> list[float]:
+    """Value, low, high and width."""
+    unit = measurements_per_unit(axis, *place.size) if place.size else 1
+    found = place.crossing
+    parts = (found.value, found.low, found.high, found.width)
+    return [part / unit if unit > 0 else math.nan for part in parts]
+
+
+def _residual_columns(boundary: Boundary) -> list[Columns]:
+    columns: Columns = {}
+    rows = {id(place): row for row, place in enumerate(boundary.places)}
+    for group in boundary.laws:
+        for fit in group.fits:
+            cells = columns.setdefault(f"M - {fit.law}", [MISSING] * len(rows))
+            for place, residual in zip(group.places, fit.residuals, strict=True):
+                cells[rows[id(place)]] = f"{residual:+.2f}"
+    return [columns] if columns else []
+
+
+def _print_laws(metric: str, group: LawGroup) -> None:
+    where = f" at {describe_point(group.point)}" if group.point else ""
+    print(f"Laws of {plain(metric)}{where}, through {len(group.places)} crossings")
+    if fits := group.fits:
+        columns = {name: [_coefficient(fit, name) for fit in fits] for name in TERMS}
+        quality = {
+            "RMS miss": [f"{fit.rms_misfit:.1%}" for fit in fits],
+            "p": [f"{fit.p_value:.3f}" for fit in fits],
+        }
+        keys = {"law": [fit.law for fit in fits], "M =": [fit.formula for fit in fits]}
+        print_table(keys, [columns, quality])
+    print(f"{group.verdict}\n")
+
+
+def _coefficient(fit: LawFit, name: str) -> str:
+    return interval(**asdict(fit.coefficients[name])) if name in fit.coefficients else MISSING
+
+
+def as_record(boundary: Boundary) -> Any:
+    """Strict JSON: a missing number is null, and an infinite axis value is "inf"."""
+    record = {
+        "metric": boundary.metric,
+        "axis": boundary.axis,
+        "level": boundary.level,
+        "crossings": [_place_record(boundary.axis, place) for place in boundary.places],
+        "laws": [
+            {
+                "at": group.point,
+                "through": [place.point for place in group.places],
+                "fits": [asdict(fit) for fit in group.fits],
+                "verdict": group.verdict,
+            }
+            for group in boundary.laws
+        ],
+    }
+    return strict_json(record)
+
+
+def _place_record(axis: str, place: Place) -> dict[str, Any]:
+    def numbers(unit: str) -> dict[str, float]:
+        return dict(zip(("value", "low", "high", "width"), _in_units_of(unit, place), strict=True))
+
+    ways = {way: numbers(way) for way in WAYS_TO_GIVE_M if place.size}
+    return {"at": place.point, **numbers(axis), "note": place.crossing.note, **ways}
+
+
+def strict_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: strict_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [strict_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value

@@ -1,0 +1,91 @@
+"""The table of `gesedd summary`: a row for each grid point."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+import sweeps
+from gesedd.cli import _tables
+from gesedd.cli._tables import Columns
+from gesedd.study.boundary import is_radar
+from sweeps._statistics import samples
+
+_WITH_ESTIMATOR = ("success", "resolved", "order_correct", "rrmse_delay", "rrmse_doppler")
+_THEOREMS = ("full_rank", "isometry", "theta_full_rank", "theorem2_holds")
+_FAILED, _INFEASIBLE = 2, 3
+
+
+def print_points(
+    dataset: xr.Dataset, metrics: Sequence[str], statistic: str | None, most_rows: int | None
+) -> None:
+    metrics = metrics or _usual_metrics(dataset)
+    groups = [_metric_columns(dataset, metric, statistic) for metric in metrics]
+    axes = [str(name) for name in dataset["status"].dims if name != "trial"]
+    status = dataset["status"].transpose(..., "trial").values
+    done, failed, infeasible = (
+        np.count_nonzero(status == code, axis=-1).ravel()
+        for code in (samples.DONE, _FAILED, _INFEASIBLE)
+    )
+    points = itertools.product(*(dataset[axis].values.tolist() for axis in axes))
+    keys = _tables.point_columns([dict(zip(axes, point, strict=True)) for point in points])
+    keys["trials"] = list(map(_trials, done, failed, infeasible))
+    # An adaptive run leaves most of the axis values that it added untouched on other curves.
+    rows = np.flatnonzero(done + failed + infeasible)
+    title = dataset.attrs.get("title")
+    if title:
+        print(f"{_tables.plain(title)}\n")
+    if not len(rows):
+        print("No trial has finished yet.")
+        return
+
+    def shown(columns: Columns) -> Columns:
+        return {name: [cells[row] for row in rows[:most_rows]] for name, cells in columns.items()}
+
+    _tables.print_table(shown(keys), [shown(group) for group in groups])
+    print("\nBrackets hold 95% intervals.")
+    if any("bound" in group for group in groups):
+        print("if found: among successful trials only. bound: the Cramér-Rao bound.")
+    if len(rows) < len(done):
+        print(f"{len(done) - len(rows):,} points with no trials are left out.")
+    if most_rows is not None and len(rows) > most_rows:
+        print(
+            f"These are the first {most_rows} of {len(rows):,} points. "
+            "`gesedd summary` prints them all, and `gesedd boundary` the crossings."
+        )
+
+
+def _usual_metrics(dataset: xr.Dataset) -> list[str]:
+    names = samples.metric_names(dataset)
+    if not is_radar(dataset):
+        return names
+    wanted = [name for name in (*_WITH_ESTIMATOR, *_THEOREMS) if name in names]
+    settings = dataset.attrs.get("defaults", {}) | dataset.attrs.get("fixed", {})
+    if settings.get("order") == "known":
+        wanted = [name for name in wanted if name != "order_correct"]
+    return wanted or names
+
+
+def _trials(done: int, failed: int, infeasible: int) -> str:
+    if infeasible and not done and not failed:
+        return "infeasible"
+    others = {"failed": failed, "infeasible": infeasible}
+    return str(done) + "".join(f" +{count} {word}" for word, count in others.items() if count)
+
+
+def _metric_columns(dataset: xr.Dataset, metric: str, statistic: str | None) -> Columns:
+    table = sweeps.summarize(dataset, metric, statistic)
+    statistic, label = table.attrs["statistic"], dataset[metric].attrs
+    cell = _tables.rate_interval if statistic == "rate" else _tables.interval
+    heading = _tables.plain(metric)
+    if statistic != "rate":
+        heading += f" ({', '.join(filter(None, [statistic, _tables.plain(label.get('units', ''))]))})"
+    parts = (table[name].values.ravel() for name in ("value", "low", "high"))
+    columns = {heading: list(map(cell, *parts))}
+    if label.get("bound") in dataset and "success" in dataset:
+        found = sweeps.summarize(dataset, metric, statistic, among_successes=True)
+        bound = sweeps.summarize(dataset, label["bound"], statistic)
+        for name, extra in (("if found", found), ("bound", bound)):
+            columns[name] = list(map(_tables.number, extra["value"].values.ravel()))
+    return columns

@@ -1,0 +1,30 @@
+"""`gesedd explore`."""
+
+import contextlib
+import sys
+from typing import Annotated
+
+import typer
+
+
+def explore(
+    stores: Annotated[list[str], typer.Argument(metavar="STORE...", help="Several are compared.")],
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 5006,
+    address: Annotated[str, typer.Option(help="The interface to listen on.")] = "127.0.0.1",
+) -> None:
+    """Serve a dashboard of stored or running sweeps, down to the single trial."""
+    from gesedd.views.radar import RADAR
+    from sweeps._views.results import Results
+
+    # Before the slow import of the plotting libraries, so that a wrong path is told at once.
+    results = Results.open(stores, RADAR)
+    from sweeps._views.server import is_loopback, serve
+
+    def announce(url: str) -> None:
+        print(url, flush=True)
+        if not is_loopback(address):
+            print("There is no password: whoever reaches this port sees the data.", file=sys.stderr)
+        print("Open this address in a browser. Ctrl-C stops the explorer.", file=sys.stderr)
+
+    with contextlib.suppress(KeyboardInterrupt):
+        serve(results, address, port, announce)

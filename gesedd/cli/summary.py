@@ -1,0 +1,46 @@
+"""`gesedd summary`: a table of a store's results."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_ROWS_AFTER_A_RUN = 60
+
+At = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="Keep only this value of an axis. Repeatable."),
+]
+
+
+def summary(
+    store: Annotated[str, typer.Argument(metavar="STORE", help="The results of `gesedd run`.")],
+    metric: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Show this metric, not the usual ones. Repeatable."),
+    ] = None,
+    statistic: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="With --metric: rate, mean, rms, median or a quantile like q90."
+        ),
+    ] = None,
+    at: At = None,
+) -> None:
+    """Print success rates and errors at every grid point, with 95% intervals."""
+    if statistic and not metric:
+        raise ValueError("--statistic needs --metric, as in --metric rrmse_delay --statistic q90")
+
+    from gesedd.cli._selection import open_selection
+    from gesedd.cli._summary_table import print_points
+
+    print_points(open_selection(store, at or []), metric or [], statistic, None)
+
+
+def print_summary(dataset: "xr.Dataset") -> None:
+    """The usual table, cut short where it would fill the screen several times."""
+    from gesedd.cli._summary_table import print_points
+
+    print_points(dataset, [], None, _ROWS_AFTER_A_RUN)

@@ -1,0 +1,64 @@
+"""The radar's side of the report and the explorer."""
+
+import shlex
+from typing import TYPE_CHECKING
+
+from gesedd.views.theorem import theorem1_curve
+from gesedd.views.trial import replay_trial
+from sweeps._views.chart import Point
+from sweeps._views.domain import Domain
+from sweeps._views.results import Results, Store
+
+if TYPE_CHECKING:
+    import panel as pn
+
+
+def _replay_command(store: str, point: Point, trial: int) -> str:
+    places = (word for axis, value in point.items() for word in ("--at", f"{axis}={value}"))
+    return shlex.join(["gesedd", "replay", store, *places, "--trial", str(trial)])
+
+
+RADAR = Domain(
+    legends={
+        "method": {
+            "gesedd1": "GeSeDD-1",
+            "gesedd2": "GeSeDD-2",
+            "gesedd_ml": "GeSeDD-ML (ours)",
+            "cosapd": "CoSaPD",
+            "df": "DF",
+            "ppomp": "PPOMP",
+        },
+        "receiver": {
+            "quadcs": "QuadCS",
+            "xampling": "Xampling",
+            "random_demodulator": "Random demodulator",
+            "rmpi": "RMPI",
+            "gaussian": "Gaussian",
+            "bernoulli": "Bernoulli",
+        },
+    },
+    leading_metrics=("rrmse_delay", "success", "rrmse_doppler", "hit_rate"),
+    bound_legend="Cramér-Rao bound",
+    better_when_high=(
+        "hit_rate",
+        "coverage_delay",
+        "coverage_doppler",
+        "rank",
+        "theta_rank",
+        "min_singular_value",
+    ),
+    boundary_axes=("n_measurements", "compression_ratio", "bound_factor"),
+    theory=theorem1_curve,
+    replay=replay_trial,
+    replay_command=_replay_command,
+)
+
+
+def explore(*stores: Store) -> "pn.viewable.Viewer":
+    """The dashboard of `gesedd explore`, for a notebook: leave it as the last line of a cell.
+
+    Give one store, or several to compare.
+    """
+    from sweeps._views.explorer import dashboard
+
+    return dashboard(Results.open(stores, RADAR))

@@ -1,0 +1,159 @@
+"""`gesedd estimate`, `simulate` and `new`, as a user calls them."""
+
+import csv
+import json
+import shlex
+import sys
+
+import numpy as np
+import pytest
+
+import sweeps
+from gesedd.captures.capture import Capture
+from gesedd.captures.plot import matched_filter_map
+from gesedd.cli import main
+from gesedd.study.file import load_study
+
+SMALL = "--set n_samples=400 --set n_targets=3 --set n_pulses=24"
+RATE, PRI, WIDTH, BANDWIDTH, WINDOW, PULSES = 12e6, 40e-6, 10e-6, -10e6, 300, 32
+DELAYS, DOPPLERS, AMPLITUDES = [3.21e-6, 7.65e-6], [4000, -6500], [900, 400]
+RADAR = (
+    f"--sample-rate {RATE} --pri {PRI} --chirp-bandwidth {-BANDWIDTH} --chirp-width {WIDTH} "
+    "--chirp-direction down"
+)
+
+
+@pytest.fixture
+def gesedd(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, code=0):
+        monkeypatch.setattr(sys, "argv", ["gesedd", *shlex.split(command)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        output = capsys.readouterr()
+        assert stopped.value.code == code, output.err
+        return output
+
+    return run
+
+
+def down_chirp(time):
+    centred = time - WIDTH / 2
+    inside = (time >= 0) & (time < WIDTH)
+    return inside * np.exp(1j * np.pi * BANDWIDTH / WIDTH * centred**2)
+
+
+def time_domain_echo():
+    """An oversampled chirp in a window shorter than the PRI, with Doppler within the pulse."""
+    fast = np.arange(WINDOW)[:, None] / RATE
+    time = fast + np.arange(PULSES) * PRI
+    echo = np.random.default_rng(0).normal(scale=100, size=(WINDOW, PULSES, 2)) @ [1, 1j]
+    for delay, doppler, amplitude in zip(DELAYS, DOPPLERS, AMPLITUDES, strict=True):
+        echo += amplitude * down_chirp(fast - delay) * np.exp(2j * np.pi * doppler * time)
+    return echo
+
+
+def column(rows, name):
+    return np.array([float(row[name]) for row in rows])
+
+
+@pytest.mark.parametrize("name", ["c.npz", "c.mat"])
+def test_a_simulated_capture_gives_its_truth_back(gesedd, name):
+    gesedd(f"simulate -o truth.npz {SMALL}")
+    truth = np.load("truth.npz")
+    gesedd(f"simulate -o {name} {SMALL}")
+    rows = json.loads(gesedd(f"estimate {name} --json").out)
+    assert list(rows[0]) == ["delay_s", "doppler_hz", "amplitude", "phase_rad"]
+    order = np.argsort(truth["true_delay"])
+    np.testing.assert_allclose(column(rows, "delay_s"), truth["true_delay"][order], atol=2e-10)
+    np.testing.assert_allclose(column(rows, "doppler_hz"), truth["true_doppler"][order], atol=200)
+    reflectivity = column(rows, "amplitude") * np.exp(1j * column(rows, "phase_rad"))
+    np.testing.assert_allclose(reflectivity, truth["true_reflectivity"][order], atol=0.03)
+
+
+def test_a_capture_of_a_study_is_the_trial_that_a_run_scores(gesedd):
+    sets = f"{SMALL} --set snr_db=10 --set search_span=1"
+    gesedd(f"simulate quickstart -o c.npz --trial 5 {sets}")
+    rows = json.loads(gesedd("estimate c.npz --targets 3 --delays 3 --json").out)
+    cells = (column(rows, "delay_s") - np.sort(np.load("c.npz")["true_delay"])) * 100e6
+    study = load_study("quickstart", sets.split()[1::2])
+    rng = sweeps.trial_rng(study.settings.seed, 5)
+    metrics = study.trial()(rng, **study.settings.fixed, snr_db=10.0, method="gesedd1")
+    assert np.sqrt(np.mean(cells**2)) == pytest.approx(metrics["rrmse_delay"], rel=1e-3)
+
+
+@pytest.mark.parametrize("compression", ["", "--compress 0.25 --receiver rmpi --seed 3"])
+def test_an_integer_recording_made_in_the_time_domain(gesedd, compression):
+    stream = time_domain_echo().T.ravel()
+    np.save("c.npy", np.column_stack([stream.real, stream.imag]).astype("i2").ravel())
+    method = "--method GeSeDD_ML --intra-pulse-doppler --targets 2"
+    output = gesedd(f"estimate c.npy --interleaved --window {WINDOW} {RADAR} {method} {compression}")
+    heading, *lines = output.out.splitlines()
+    assert heading.split("  ")[:2] == ["delay (us)", "+- (ns)"]
+    table = np.loadtxt(lines)
+    np.testing.assert_allclose(table[:, 0] * 1e-6, DELAYS, atol=1.5e-9)
+    np.testing.assert_allclose(table[:, 2], DOPPLERS, atol=10)
+    np.testing.assert_allclose(table[:, 4], AMPLITUDES, rtol=0.05)
+
+
+def test_range_velocity_csv_and_plot(gesedd, tmp_path):
+    np.save("c.npy", time_domain_echo())
+    outputs = "--carrier 10e9 --window-start 2e-6 --json --csv t.csv --plot t.svg"
+    rows = json.loads(gesedd(f"estimate c.npy {RADAR} --targets 2 {outputs}").out)
+    np.testing.assert_allclose(column(rows, "range_m"), [781, 1446.5], atol=1.5)
+    np.testing.assert_allclose(column(rows, "velocity_m_s"), [59.96, -97.43], atol=0.1)
+    saved = csv.DictReader((tmp_path / "t.csv").read_text().splitlines())
+    assert [{name: float(cell) for name, cell in row.items()} for row in saved] == rows
+    assert "estimated targets (2)" in (tmp_path / "t.svg").read_text()
+
+
+def test_the_map_under_the_plot_peaks_at_the_strongest_target():
+    pulse = down_chirp(np.arange(120) / RATE)
+    dopplers, power = matched_filter_map(Capture(time_domain_echo(), None, pulse, RATE, PRI))
+    sample, doppler = np.unravel_index(power.argmax(), power.shape)
+    assert abs(sample - DELAYS[0] * RATE) < 1
+    assert abs(dopplers[doppler] - DOPPLERS[0]) < 200
+
+
+def test_noise_alone_gives_an_empty_list_and_a_picture(gesedd, tmp_path):
+    np.save("c.npy", np.random.default_rng(1).normal(size=(WINDOW, PULSES, 2)))
+    output = gesedd(f"estimate c.npy {RADAR} --method gesedd_ml --json --plot t.png")
+    assert json.loads(output.out) == []
+    assert "0 targets were found" in output.err
+    assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("estimate gone.npz", "gone.npz: no such file"),
+        ("estimate c.npz --targets 500", "500"),
+        ("estimate c.npz --method music", "gesedd_ml"),
+        ("estimate c.npz --var echo", "write ROLE=NAME"),
+        ("estimate c.npz --var data=y", "the roles are measurements"),
+        ("estimate c.npz --seed 3", "--compress RATIO"),
+        ("estimate c.npz --csv c.npz", "must end in .csv"),
+        ("estimate c.npz --plot nowhere/t.png", "there is no folder nowhere"),
+        ("simulate -o c.npz", "exists already"),
+        ("simulate -o d.npz quickstart", "Choose it, as in: --set snr_db="),
+        ("simulate -o d.npz --set compression_ratio=1", "is not below N"),
+        ("simulate -o d.npz --set n_samples=1e5", "Lower n_samples"),
+        ("new c.npz --force", "must end in .toml"),
+    ],
+)
+def test_bad_input_is_exit_2_and_changes_no_file(gesedd, tmp_path, command, message):
+    gesedd(f"simulate -o c.npz {SMALL}")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    output = gesedd(command, code=2)
+    assert message in output.err
+    assert output.out == ""
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_new_writes_a_study_that_loads_and_keeps_an_existing_one(gesedd):
+    gesedd("new mine")
+    assert list(load_study("mine.toml").settings.grid) == ["snr_db", "method"]
+    assert "--force" in gesedd("new mine.toml --from quickstart", code=2).err
+    gesedd("new mine.toml --from quickstart --force")
+    assert load_study("mine.toml").settings == load_study("quickstart").settings

@@ -1,0 +1,48 @@
+import re
+import tomllib
+from pathlib import Path
+
+from gesedd.study import catalogue
+from gesedd.study.bundled import bundled_studies
+from gesedd.study.file import MOST_TRIAL_BYTES
+from gesedd.study.metrics import LABELS
+from gesedd.study.parameters import Parameters
+from gesedd.study.ranges import MOST_AXIS_VALUES
+
+MANUAL = (Path(__file__).parents[3] / "docs" / "studies.md").read_text(encoding="utf-8")
+
+
+def rows_under(heading):
+    section = MANUAL.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+    return [line for line in section.splitlines() if line.startswith("| `")]
+
+
+def parameter_row(name):
+    default = catalogue.default_text(name)
+    return f"| `{name}` | {default and f'`{default}`'} | {catalogue.meaning(name)} |"
+
+
+def test_the_manual_has_every_parameter_as_the_code_has_it():
+    assert rows_under("Parameters") == [parameter_row(name) for name in Parameters.model_fields]
+
+
+def test_the_manual_has_every_metric_with_its_statistic():
+    documented = [row.split(" | ")[:2] for row in rows_under("Metrics")]
+    assert {name.strip("| `"): statistic for name, statistic in documented} == {
+        name: label["statistic"] for name, label in LABELS.items()
+    }
+
+
+def test_the_manual_states_the_limits():
+    assert f"at most {MOST_AXIS_VALUES:,} values" in MANUAL
+    assert f"at most {MOST_TRIAL_BYTES // 10**9} GB" in MANUAL
+
+
+def test_the_lines_of_the_template_are_the_defaults():
+    uncommented = re.sub(r"(?m)^# (\w+ = (?!\.\.\.))", r"\1", catalogue.template())
+    assert tomllib.loads(uncommented)["fixed"] == Parameters().model_dump(exclude_none=True)
+
+
+def test_every_bundled_study_is_listed():
+    rows = catalogue.study_list().splitlines()[1:]
+    assert [row.split()[0] for row in rows] == list(bundled_studies())
