@@ -1,4 +1,4 @@
-"""Delay-Doppler estimation for sub-Nyquist pulse-Doppler radar, and studies of how well it works."""
+"""Delay-Doppler estimation for sub-Nyquist pulse-Doppler radar, and studies of its limits."""
 
 import importlib
 from typing import Any

@@ -5,7 +5,18 @@ from typing import Any
 
 # Loaded on first use: a worker that only raises Infeasible should not pay for xarray or plots.
 _HOMES = {
+    "run": "sweeps._engine.run",
+    "open": "sweeps._store.reader",
+    "replay": "sweeps._engine.replay",
+    "trial_rng": "sweeps._seeds",
+    "adaptive_policy": "sweeps._adaptive",
+    "Slurm": "sweeps._engine.slurm",
     "Infeasible": "sweeps._errors",
+    "RunError": "sweeps._errors",
+    "summarize": "sweeps._statistics",
+    "crossing": "sweeps._statistics",
+    "report": "sweeps._views.report",
+    "explore": "sweeps._views.explorer",
 }
 __all__ = list(_HOMES)
 

@@ -10,6 +10,8 @@ import sys
 
 import typer
 
+from sweeps._errors import RunError
+
 COMMANDS = (
     "run",
     "studies",
@@ -38,8 +40,6 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in COMMANDS:
-        if not os.path.exists(f"{os.path.dirname(__file__)}/{name}.py"):
-            continue
         app.command(name)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
     return app
 
@@ -48,7 +48,7 @@ def main() -> None:
     """Run the command line. Exit 2 is bad input; exit 1 is work that could not finish."""
     try:
         build_app()(prog_name="gesedd")
-    except (ValueError, OSError) as error:
+    except (ValueError, OSError, RunError) as error:
         if os.environ.get("GESEDD_DEBUG"):
             raise
         print(f"gesedd: {error}", file=sys.stderr)

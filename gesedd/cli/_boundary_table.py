@@ -13,6 +13,7 @@ from gesedd.cli._tables import (
     plain,
     point_columns,
     print_table,
+    strict_json,
 )
 from gesedd.study.boundary import Boundary, LawGroup, Place, measurements_per_unit
 from gesedd.study.laws import TERMS, LawFit
@@ -83,7 +84,6 @@ def _coefficient(fit: LawFit, name: str) -> str:
 
 
 def as_record(boundary: Boundary) -> Any:
-    """Strict JSON: a missing number is null, and an infinite axis value is "inf"."""
     record = {
         "metric": boundary.metric,
         "axis": boundary.axis,
@@ -108,13 +108,3 @@ def _place_record(axis: str, place: Place) -> dict[str, Any]:
 
     ways = {way: numbers(way) for way in WAYS_TO_GIVE_M if place.size}
     return {"at": place.point, **numbers(axis), "note": place.crossing.note, **ways}
-
-
-def strict_json(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: strict_json(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [strict_json(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value

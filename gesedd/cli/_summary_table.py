@@ -11,10 +11,10 @@ from gesedd.cli import _tables
 from gesedd.cli._tables import Columns
 from gesedd.study.boundary import is_radar
 from sweeps._statistics import samples
+from sweeps._store import DONE, FAILED, INFEASIBLE
 
 _WITH_ESTIMATOR = ("success", "resolved", "order_correct", "rrmse_delay", "rrmse_doppler")
 _THEOREMS = ("full_rank", "isometry", "theta_full_rank", "theorem2_holds")
-_FAILED, _INFEASIBLE = 2, 3
 
 
 def print_points(
@@ -25,8 +25,7 @@ def print_points(
     axes = [str(name) for name in dataset["status"].dims if name != "trial"]
     status = dataset["status"].transpose(..., "trial").values
     done, failed, infeasible = (
-        np.count_nonzero(status == code, axis=-1).ravel()
-        for code in (samples.DONE, _FAILED, _INFEASIBLE)
+        np.count_nonzero(status == code, axis=-1).ravel() for code in (DONE, FAILED, INFEASIBLE)
     )
     points = itertools.product(*(dataset[axis].values.tolist() for axis in axes))
     keys = _tables.point_columns([dict(zip(axes, point, strict=True)) for point in points])
@@ -80,7 +79,9 @@ def _metric_columns(dataset: xr.Dataset, metric: str, statistic: str | None) -> 
     cell = _tables.rate_interval if statistic == "rate" else _tables.interval
     heading = _tables.plain(metric)
     if statistic != "rate":
-        heading += f" ({', '.join(filter(None, [statistic, _tables.plain(label.get('units', ''))]))})"
+        heading += (
+            f" ({', '.join(filter(None, [statistic, _tables.plain(label.get('units', ''))]))})"
+        )
     parts = (table[name].values.ravel() for name in ("value", "low", "high"))
     columns = {heading: list(map(cell, *parts))}
     if label.get("bound") in dataset and "success" in dataset:

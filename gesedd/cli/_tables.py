@@ -76,3 +76,14 @@ def _lines(groups: Sequence[Columns]) -> list[str]:
         width = max(map(len, [heading, *cells]))
         columns.append([cell.ljust(width) for cell in (heading, "-" * width, *cells)])
     return [_GAP.join(row).rstrip() for row in zip(*columns, strict=True)]
+
+
+def strict_json(value: Any) -> Any:
+    """A missing number becomes null, and an infinite one "inf"."""
+    if isinstance(value, dict):
+        return {key: strict_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [strict_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value

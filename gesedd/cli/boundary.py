@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from gesedd.cli.summary import At
+from gesedd.cli._selection import AsJson, At, Store, open_selection
 
 
 def boundary(
-    store: Annotated[str, typer.Argument(metavar="STORE", help="The results of `gesedd run`.")],
+    store: Store,
     metric: Annotated[
         list[str] | None,
         typer.Option(
@@ -25,11 +25,10 @@ def boundary(
         float, typer.Option(metavar="RATE", help="The rate to cross: 0.5, 0.9, 0.99.")
     ] = 0.5,
     at: At = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Print where a success rate crosses a level, and fit laws of K and N to that boundary."""
     from gesedd.cli._boundary_table import as_record, print_boundary
-    from gesedd.cli._selection import open_selection
     from gesedd.study.boundary import default_axis, default_metrics, find_boundary
 
     dataset = open_selection(store, at or [])

@@ -12,7 +12,9 @@ def report(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", help="A .html, .png, .pdf or .svg file [default: STORE's name, .html]."
+            "--output",
+            "-o",
+            help="A .html, .png, .pdf or .svg file [default: STORE's name, .html].",
         ),
     ] = None,
     metric: Annotated[

@@ -4,19 +4,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gesedd.cli._selection import At, Store, open_selection
+
 if TYPE_CHECKING:
     import xarray as xr
 
 _ROWS_AFTER_A_RUN = 60
 
-At = Annotated[
-    list[str] | None,
-    typer.Option(metavar="NAME=VALUE", help="Keep only this value of an axis. Repeatable."),
-]
-
 
 def summary(
-    store: Annotated[str, typer.Argument(metavar="STORE", help="The results of `gesedd run`.")],
+    store: Store,
     metric: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Show this metric, not the usual ones. Repeatable."),
@@ -33,7 +30,6 @@ def summary(
     if statistic and not metric:
         raise ValueError("--statistic needs --metric, as in --metric rrmse_delay --statistic q90")
 
-    from gesedd.cli._selection import open_selection
     from gesedd.cli._summary_table import print_points
 
     print_points(open_selection(store, at or []), metric or [], statistic, None)

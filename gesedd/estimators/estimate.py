@@ -136,7 +136,7 @@ def estimate(
     if method in _MUSIC_METHODS and not smoothing and looks_coherent(problem, found.delay):
         warnings.warn(
             "the signal subspace looks coherent (targets at different delays share a Doppler) or "
-            "has too few dimensions, so delays may be wrong; use smoothing, or the method gesedd_ml",
+            "has too few dimensions, so delays may be wrong; use smoothing, or gesedd_ml",
             CoherenceWarning,
             stacklevel=2,
         )

@@ -14,7 +14,12 @@ import sweeps
 from gesedd.study import values
 from gesedd.study.bundled import locate
 from gesedd.study.metrics import LABELS
-from gesedd.study.parameters import PARAMETER_LABELS, WAYS_TO_GIVE_M, Parameters
+from gesedd.study.parameters import (
+    DEFAULT_COMPRESSION_RATIO,
+    PARAMETER_LABELS,
+    WAYS_TO_GIVE_M,
+    Parameters,
+)
 from gesedd.study.settings import Settings, blame, read_settings
 from gesedd.study.text import parse, read_text
 from gesedd.study.trial import MODEL_VERSION, RadarTrial
@@ -50,6 +55,9 @@ class Study:
                 if key == "metric" or name in settings.grid
             },
         }
+        defaults = {name: fields[name].default for name in fields if not settings.given(name)}
+        if not any(map(settings.given, WAYS_TO_GIVE_M)):
+            defaults["compression_ratio"] = DEFAULT_COMPRESSION_RATIO
         if self.files:
             attrs["files"] = {
                 name: {"part": file.part, "path": str(file.path)}
@@ -61,7 +69,7 @@ class Study:
             "trials": settings.trials,
             "seed": settings.seed,
             "fixed": settings.fixed,
-            "defaults": {name: fields[name].default for name in fields if not settings.given(name)},
+            "defaults": defaults,
             "version": {"model": str(MODEL_VERSION), **digests},
             "labels": {**PARAMETER_LABELS, **LABELS},
             "attrs": attrs,

@@ -1,7 +1,9 @@
 """The trial function of a store, rebuilt from data alone: no code named in a store is run."""
 
+import shlex
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -31,6 +33,11 @@ def stored_trial(dataset: "xr.Dataset") -> RadarTrial:
         for name, record in (dataset.attrs.get("files") or {}).items()
     }
     return RadarTrial(files=files)
+
+
+def replay_command(store: str, point: Mapping[str, Any], trial: int) -> str:
+    places = (word for axis, value in point.items() for word in ("--at", f"{axis}={value}"))
+    return shlex.join(["gesedd", "replay", store, *places, "--trial", str(trial)])
 
 
 def _find(name: str, part: str, recorded: Path, digest: str | None) -> np.ndarray:

@@ -1,21 +1,15 @@
 """The radar's side of the report and the explorer."""
 
-import shlex
 from typing import TYPE_CHECKING
 
+from gesedd.study.stored import replay_command
 from gesedd.views.theorem import theorem1_curve
 from gesedd.views.trial import replay_trial
-from sweeps._views.chart import Point
 from sweeps._views.domain import Domain
 from sweeps._views.results import Results, Store
 
 if TYPE_CHECKING:
     import panel as pn
-
-
-def _replay_command(store: str, point: Point, trial: int) -> str:
-    places = (word for axis, value in point.items() for word in ("--at", f"{axis}={value}"))
-    return shlex.join(["gesedd", "replay", store, *places, "--trial", str(trial)])
 
 
 RADAR = Domain(
@@ -50,7 +44,7 @@ RADAR = Domain(
     boundary_axes=("n_measurements", "compression_ratio", "bound_factor"),
     theory=theorem1_curve,
     replay=replay_trial,
-    replay_command=_replay_command,
+    replay_command=replay_command,
 )
 
 

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-DONE = 1
+from sweeps._store import DONE
+
 BLOCK_CELLS = 4_000_000
 
 

@@ -9,7 +9,7 @@ import panel as pn
 
 from sweeps._views import wording
 from sweeps._views.results import Results, is_numeric
-from sweeps._views.view import UNGROUPED, STATISTICS, SUCCESS, View
+from sweeps._views.view import STATISTICS, SUCCESS, UNGROUPED, View
 
 _KINDS = {
     "Curves": "curves",
@@ -147,7 +147,9 @@ class Controls:
 
     def _with_kind(self, kind: str) -> View:
         results, view = self._results, replace(self._view, kind=kind)
-        rates = [name for name in results.metrics if results.labels(name).get("statistic") == "rate"]
+        rates = [
+            name for name in results.metrics if results.labels(name).get("statistic") == "rate"
+        ]
         if kind == "boundary":
             metric = view.metric if view.metric in rates or not rates else rates[0]
             view = replace(view, metric=metric, statistic=None, among_successes=False)

@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from sweeps._statistics import summarize
+from sweeps._store import DONE
 from sweeps._views import style, wording
 from sweeps._views.chart import Axis, Chart, Marks, Point, Series
-from sweeps._views.results import DONE, STORE
+from sweeps._views.results import STORE
 from sweeps._views.scales import GridScale, off_scale, onto
 from sweeps._views.selection import Selection, place
 
@@ -44,7 +45,9 @@ def draw_curves(selection: Selection) -> list[Chart]:
         blank = selection.why_blank(index) if np.isnan(fields[index, ..., 0]).all() else ""
         table = selection.table(at, [view.by, view.x], columns)
         subtitle = selection.subtitle(at)
-        charts.append(Chart(selection.title, x.axis, y, series, None, subtitle, notes, table, blank))
+        charts.append(
+            Chart(selection.title, x.axis, y, series, None, subtitle, notes, table, blank)
+        )
     return charts
 
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sweeps._store import DONE
 from sweeps._views import style, wording
 from sweeps._views.chart import Axis, Chart, Marks, Series
 from sweeps._views.curves import in_group
-from sweeps._views.results import DONE
 from sweeps._views.scales import onto, value_axis
 from sweeps._views.selection import Selection, place
 from sweeps._views.view import SUCCESS

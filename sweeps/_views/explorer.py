@@ -8,6 +8,7 @@ from functools import partial
 import pandas as pd
 import panel as pn
 
+from sweeps._export import spreadsheet_safe
 from sweeps._views import address, wording
 from sweeps._views.chart import Chart, Point
 from sweeps._views.controls import Controls
@@ -19,7 +20,6 @@ from sweeps._views.view import View, complete
 
 _POLL_SECONDS = 2
 _POLL_SHARE = 0.2  # of the time, at most, is spent looking for new results
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def explore(*stores: Store) -> pn.viewable.Viewer:
@@ -143,10 +143,4 @@ class Explorer(pn.viewable.Viewer):
 
 
 def to_csv(chart: Chart) -> bytes:
-    def as_text(value: object) -> object:
-        # A spreadsheet would run such a cell as a formula.
-        risky = isinstance(value, str) and value.startswith(_FORMULA_STARTS)
-        return f"'{value}" if risky else value
-
-    table = pd.DataFrame(dict(chart.table)).map(as_text).rename(columns=as_text)
-    return table.to_csv(index=False).encode()
+    return spreadsheet_safe(pd.DataFrame(dict(chart.table))).to_csv(index=False).encode()

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sweeps._store import PENDING
 from sweeps._views.boundaries import Crossings, can_cross, transposed
 from sweeps._views.chart import Cells, Chart
-from sweeps._views.results import PENDING
 from sweeps._views.scales import GridScale, off_scale, onto
 from sweeps._views.selection import Selection, place
 

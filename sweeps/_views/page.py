@@ -13,11 +13,12 @@ from bokeh.embed import json_item
 from bokeh.resources import Resources
 from markupsafe import Markup
 
+from sweeps._store import FAILED, PENDING
 from sweeps._views import wording
 from sweeps._views.boundaries import can_cross
 from sweeps._views.draw import draw_slices
 from sweeps._views.interactive import Figure, columns
-from sweeps._views.results import FAILED, PENDING, Results
+from sweeps._views.results import Results
 from sweeps._views.selection import Selection
 from sweeps._views.view import SUCCESS, View, complete, find_value
 
@@ -36,9 +37,9 @@ def page(results: Results, base: View, views: Sequence[View]) -> str:
         if axis not in main.drawn and main.kind != "progress"
     }
     choices, pinned = _affordable(results, main, choices)
-    shown = [
-        complete(results, replace(main, **_what(view))) for view in views
-    ] or _standard_views(results, main, base, choices)
+    shown = [complete(results, replace(main, **_what(view))) for view in views] or _standard_views(
+        results, main, base, choices
+    )
     figures = [_figure(results, view, choices) for view in shown]
     figures = figures[:1] + [figure for figure in figures[1:] if views or figure["has_data"]]
     selectors = [
@@ -65,8 +66,12 @@ def page(results: Results, base: View, views: Sequence[View]) -> str:
 
 def _main_view(results: Results, view: View, several: Mapping[str, Sequence[Any]]) -> View:
     """Complete a view in which a hidden axis may have several values, for its selector."""
-    whole = complete(results, replace(view, at={a: v for a, v in view.at.items() if a not in several}))
-    at = {a: v if a in whole.drawn or whole.kind == "progress" else v[:1] for a, v in view.at.items()}
+    whole = complete(
+        results, replace(view, at={a: v for a, v in view.at.items() if a not in several})
+    )
+    at = {
+        a: v if a in whole.drawn or whole.kind == "progress" else v[:1] for a, v in view.at.items()
+    }
     return complete(results, replace(whole, at=at))
 
 

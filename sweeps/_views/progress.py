@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from sweeps._store import DONE, FAILED, INFEASIBLE, PENDING
 from sweeps._views import style, wording
 from sweeps._views.chart import Axis, Cells, Chart, Marks, Series
 from sweeps._views.heatmap import tiles
-from sweeps._views.results import DONE, FAILED, INFEASIBLE, PENDING
 from sweeps._views.scales import GridScale
 from sweeps._views.selection import Selection, place
 

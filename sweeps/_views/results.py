@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import sweeps
 from sweeps._statistics.summary import default_statistic
+from sweeps._store import DONE, PENDING, reader
 from sweeps._views.chart import Point
 from sweeps._views.domain import Domain
 
 STORE = "store"
 """The axis that tells several stores apart."""
-PENDING, DONE, FAILED, INFEASIBLE = range(4)
 
 Store = str | os.PathLike[str] | xr.Dataset
 
@@ -27,6 +26,7 @@ class Results:
     sources: Mapping[str, Store]
     datasets: Mapping[str, xr.Dataset]
     domain: Domain
+    stamps: Sequence[Any]
     _statistics: dict[str, str] = field(default_factory=dict)
 
     @classmethod
@@ -34,10 +34,12 @@ class Results:
         if not stores:
             raise ValueError("Give at least one store.")
         sources = dict(zip(_short_names(stores), stores, strict=True))
+        # Taken first, so that a write in between is seen by the next look.
+        stamps = _stamps(stores)
         datasets = {name: _as_dataset(store) for name, store in sources.items()}
         if len(stores) > 1 and any(STORE in dataset.dims for dataset in datasets.values()):
             raise ValueError(f"Stores with an axis named {STORE!r} cannot be compared.")
-        results = cls(sources, datasets, domain or Domain())
+        results = cls(sources, datasets, domain or Domain(), stamps)
         for name, dataset in datasets.items():
             for axis in results.axes.keys() - {STORE, *dataset.dims}:
                 if axis in _settings(dataset) and _settings(dataset)[axis] is None:
@@ -47,8 +49,26 @@ class Results:
                     )
         return results
 
-    def reopened(self) -> "Results":
-        return Results.open(list(self.sources.values()), self.domain)
+    def refreshed(self) -> "Results | None":
+        """The results as they are now; None if no store has changed."""
+        stores = list(self.sources.values())
+        if _stamps(stores) == self.stamps:
+            return None
+        results = Results.open(stores, self.domain)
+        results.tally  # noqa: B018  (read here, off the server's event loop)
+        return results
+
+    def reason(self, point: Point, trial: int | None) -> str:
+        """Why a trial failed or, with no trial, why the point is infeasible; else nothing."""
+        name = self.store_at(point)
+        source, dataset = self.sources[name], self.datasets[name]
+        own = {axis: value for axis, value in point.items() if axis in dataset.dims}
+        held = all(value in _values_in(dataset, axis) for axis, value in own.items())
+        if isinstance(source, xr.Dataset) or not held:
+            return ""
+        if dataset["status"].sel(own)[trial or 0] <= DONE:
+            return ""
+        return reader.note_at(source, own, trial or 0)
 
     @property
     def title(self) -> str:
@@ -153,6 +173,10 @@ def is_numeric(values: Sequence[Any]) -> bool:
     return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
 
 
+def _stamps(stores: Sequence[Store]) -> list[Any]:
+    return [None if isinstance(store, xr.Dataset) else reader.stamp(store) for store in stores]
+
+
 def _count_states(status: xr.DataArray) -> xr.DataArray:
     values = status.transpose(..., "trial").values
     counts = np.stack([np.count_nonzero(values == state, axis=-1) for state in range(4)], axis=-1)
@@ -162,7 +186,7 @@ def _count_states(status: xr.DataArray) -> xr.DataArray:
 
 def _as_dataset(store: Store) -> xr.Dataset:
     if not isinstance(store, xr.Dataset):
-        return sweeps.open(store)
+        return reader.open(store)
     if "status" not in store or "trial" not in store.dims:
         raise ValueError("This dataset is not a sweep: it needs `status` and a `trial` dimension.")
     return store
@@ -207,7 +231,7 @@ def _select(
 def _on_grid(
     part: xr.Dataset, dataset: xr.Dataset, grid: Mapping[str, list[Any]], fill: Any
 ) -> xr.Dataset:
-    """Give part of a dataset exactly these axes. It is constant along one that it never heard of."""
+    """Give part of a dataset exactly these axes. It is constant along one that it lacks."""
     for name, values in grid.items():
         if name not in part.dims:
             part = part.expand_dims({name: _values_in(dataset, name) or values})

@@ -66,7 +66,7 @@ def grid_scale(results: Results, name: str, values: Sequence[Any]) -> GridScale:
 
 
 def value_axis(label: str, values: np.ndarray, *, log: bool, rate: bool = False) -> Axis:
-    """An axis that holds the finite values; logarithmic only if some are positive, none negative."""
+    """An axis that holds the finite values; logarithmic needs some positive, none negative."""
     if rate:
         return Axis(label, padded(0, 1, False))
     finite = values[np.isfinite(values)]

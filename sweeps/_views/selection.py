@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 
 from sweeps._statistics import paired_difference, summarize
+from sweeps._store import DONE, FAILED, INFEASIBLE
 from sweeps._views import wording
 from sweeps._views.chart import Axis, Point
-from sweeps._views.results import DONE, FAILED, INFEASIBLE, Results
+from sweeps._views.results import Results
 from sweeps._views.scales import GridScale, grid_scale, value_axis
 from sweeps._views.view import SUCCESS, View
 
@@ -66,7 +67,9 @@ class Selection:
                 self.trials, self.metric, view.statistic, among_successes=view.among_successes
             )
         others = self.trials
-        baseline = self.results.select(list(map(str, others)), {**view.at, str(view.by): [view.baseline]})
+        baseline = self.results.select(
+            list(map(str, others)), {**view.at, str(view.by): [view.baseline]}
+        )
         baseline = baseline.isel({view.by: 0}, drop=True).broadcast_like(others["status"])
         if view.among_successes:
             both = (others[SUCCESS] == 1) & (baseline[SUCCESS] == 1)

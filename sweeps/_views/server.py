@@ -26,7 +26,9 @@ def serve(results: Results, address: str, port: int, on_ready: Callable[[str], N
         nonlocal results
         results = results.refreshed() or results
         arguments = pn.state.session_args.items()
-        query = {key: [value.decode(errors="replace") for value in values] for key, values in arguments}
+        query = {
+            key: [value.decode(errors="replace") for value in values] for key, values in arguments
+        }
         return Explorer(results, query)
 
     try:

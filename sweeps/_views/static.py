@@ -1,4 +1,4 @@
-"""Charts as PNG, PDF or SVG for a paper, drawn by Matplotlib with no browser and no global state."""
+"""Charts as PNG, PDF or SVG for a paper, drawn by Matplotlib with no browser or global state."""
 
 import io
 import math
@@ -127,7 +127,10 @@ def _draw_cells(axes: Axes, cells: Cells) -> None:
 def _dress_axis(drawn: Any, axis: Axis) -> None:
     drawn.set_label_text(textwrap.fill(axis.label, 44))
     if axis.ticks is not None:
-        drawn.set_ticks(list(axis.ticks), [text.replace("-", "\N{MINUS SIGN}", text[:1] == "-") for text in axis.ticks.values()])
+        drawn.set_ticks(
+            list(axis.ticks),
+            [text.replace("-", "\N{MINUS SIGN}", text[:1] == "-") for text in axis.ticks.values()],
+        )
         drawn.set_minor_locator(ticker.NullLocator())
     elif axis.log:
         # Matplotlib's own log labels are TeX, which is switched off.

@@ -9,15 +9,16 @@ import numpy as np
 import panel as pn
 import xarray as xr
 
+from sweeps._store import DONE, FAILED
+from sweeps._store.merge import agree
 from sweeps._views import wording
 from sweeps._views.chart import Point
 from sweeps._views.domain import Replay
 from sweeps._views.panes import ChartPane, Text
-from sweeps._views.results import DONE, FAILED, STORE, Results
+from sweeps._views.results import STORE, Results
 from sweeps._views.view import SUCCESS, View
 
 _MOST_LISTED = 200
-_TIMES = ("seconds",)
 
 
 def trials_at(results: Results, point: Point) -> xr.Dataset:
@@ -128,8 +129,7 @@ class TrialPane:
         differing = [
             name
             for name, value in found.metrics.items()
-            if name not in _TIMES
-            and not np.isclose(value, stored.get(name, value), 1e-4, 1e-9, equal_nan=True)
+            if not agree(name, value, stored.get(name, value))
         ]
         if differing:
             self._warning.set(f"The replay differs from the store in {', '.join(differing)}.")

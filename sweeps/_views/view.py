@@ -1,7 +1,6 @@
 """What to show: the user's choices, checked and completed against the results."""
 
 import difflib
-import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sweeps._views.results import DONE, FAILED, STORE, Results, is_numeric
+from sweeps import _grid
+from sweeps._store import DONE, FAILED
+from sweeps._views.results import STORE, Results, is_numeric
 from sweeps._views.wording import value_text
 
 KINDS = ("curves", "heatmap", "boundary", "distribution", "progress")
@@ -54,7 +55,9 @@ class View:
 def complete(results: Results, view: View) -> View:
     """Fill in what was left open, or raise a ValueError that names what cannot be drawn."""
     hints = results.first.attrs.get("view") or {}
-    hints = {role: name for role, name in hints.items() if name in (*results.axes, *results.metrics)}
+    hints = {
+        role: name for role, name in hints.items() if name in (*results.axes, *results.metrics)
+    }
     if view.kind is not None:
         require("kind of view", view.kind, KINDS)
     if view.by == "none":
@@ -81,23 +84,10 @@ def require(what: str, name: str, choices: Collection[str]) -> None:
 
 
 def find_value(results: Results, axis: str, wanted: Any) -> Any:
-    """The value of an axis that equals `wanted`, or that it spells."""
+    """The value of an axis that equals `wanted`, or that it spells in full or as a label does."""
     values = results.axes[axis]
-    for value in values:
-        if wanted in (value, str(value)):
-            return value
-    for value in values:
-        if wanted == value_text(value) or _spells(wanted, value):
-            return value
-    listed = ", ".join(map(value_text, values))
-    raise ValueError(f"{axis} has no value {wanted}. Its values are: {listed}.")
-
-
-def _spells(text: Any, value: Any) -> bool:
-    try:
-        return math.isclose(float(text), value, rel_tol=1e-9)
-    except (TypeError, ValueError):
-        return False
+    labelled = [value for value in values if wanted == value_text(value)]
+    return labelled[0] if len(labelled) == 1 else _grid.find_value(axis, values, wanted)
 
 
 def _default_kind(results: Results, view: View, hints: Mapping[str, str]) -> str:

@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
+from sweeps._store import DONE, FAILED, INFEASIBLE, PENDING
 from sweeps._views.chart import Point
-from sweeps._views.results import DONE, FAILED, INFEASIBLE, PENDING, Results
+from sweeps._views.results import Results
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

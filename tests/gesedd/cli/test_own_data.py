@@ -88,7 +88,9 @@ def test_an_integer_recording_made_in_the_time_domain(gesedd, compression):
     stream = time_domain_echo().T.ravel()
     np.save("c.npy", np.column_stack([stream.real, stream.imag]).astype("i2").ravel())
     method = "--method GeSeDD_ML --intra-pulse-doppler --targets 2"
-    output = gesedd(f"estimate c.npy --interleaved --window {WINDOW} {RADAR} {method} {compression}")
+    output = gesedd(
+        f"estimate c.npy --interleaved --window {WINDOW} {RADAR} {method} {compression}"
+    )
     heading, *lines = output.out.splitlines()
     assert heading.split("  ")[:2] == ["delay (us)", "+- (ns)"]
     table = np.loadtxt(lines)

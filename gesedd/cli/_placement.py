@@ -1,0 +1,36 @@
+"""The flags that say where trials run, shared by the commands that run some."""
+
+from typing import Annotated, Any
+
+import typer
+
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Processes on this machine [default: one a core]."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter or key. Repeatable."),
+]
+
+
+def placement(
+    workers: int | None, scheduler: str | None, slurm: Any, trial_bytes: int
+) -> dict[str, Any]:
+    """The `workers` or `client` of `sweeps.run`. By default, no more workers than memory holds."""
+    if sum(choice is not None for choice in (workers, scheduler, slurm)) > 1:
+        raise ValueError("give only one of --workers, --scheduler and --slurm")
+    if scheduler or slurm:
+        return {"client": scheduler or slurm}
+    from dask.system import CPU_COUNT
+    from distributed.system import MEMORY_LIMIT
+
+    if trial_bytes > MEMORY_LIMIT:
+        raise ValueError(
+            f"one trial needs about {trial_bytes / 1e9:.0f} GB of memory, and this machine has "
+            f"{MEMORY_LIMIT / 1e9:.0f} GB. Use a smaller study, --scheduler or --slurm."
+        )
+    return {"workers": workers or min(CPU_COUNT, MEMORY_LIMIT // max(trial_bytes, 1))}

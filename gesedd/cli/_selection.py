@@ -1,0 +1,41 @@
+"""The arguments that name a store and a part of it."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Store = Annotated[str, typer.Argument(metavar="STORE", help="The results of `gesedd run`.")]
+At = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="Keep only this value of an axis. Repeatable."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+
+
+def read_pairs(texts: Sequence[str]) -> dict[str, str]:
+    pairs = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals or name in pairs:
+            raise ValueError(
+                f"--at {text}: write NAME=VALUE once for an axis, as in --at snr_db=10"
+            )
+        pairs[name] = value
+    return pairs
+
+
+def open_selection(store: str, at: Sequence[str]) -> "xr.Dataset":
+    import sweeps
+    from sweeps._grid import find_value
+
+    dataset = sweeps.open(store)
+    axes = [str(name) for name in dataset["status"].dims[:-1]]
+    for name, text in read_pairs(at).items():
+        if name not in axes:
+            raise ValueError(f"there is no axis {name}; the axes are {', '.join(axes) or 'none'}")
+        dataset = dataset.sel({name: [find_value(name, dataset[name].values.tolist(), text)]})
+    return dataset

@@ -1,0 +1,17 @@
+"""`gesedd merge`."""
+
+from typing import Annotated
+
+import typer
+
+
+def merge(
+    stores: Annotated[list[str], typer.Argument(metavar="STORE...", help="These are only read.")],
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="STORE", help="A new store, or one to add to.")
+    ],
+) -> None:
+    """Join stores of one study. Any conflict is refused before anything is written."""
+    from sweeps._store.merge import merge as merge_stores
+
+    print(f"Added {merge_stores(stores, output):,} trials to {output}.")

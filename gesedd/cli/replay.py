@@ -1,0 +1,51 @@
+"""`gesedd replay`."""
+
+import traceback
+from typing import Annotated
+
+import typer
+
+from gesedd.cli._selection import Store, read_pairs
+
+
+def replay(
+    store: Store,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="The value of an axis. Repeat for each."),
+    ] = None,
+    trial: Annotated[int, typer.Option(metavar="T", help="The trial's number.")] = 0,
+) -> None:
+    """Compute one trial again, here, and compare it with the store."""
+    import sweeps
+    from gesedd.cli._tables import MISSING, print_table
+    from gesedd.study.stored import stored_trial
+    from sweeps._store import DONE, STATES
+    from sweeps._store.merge import agree
+    from sweeps._store.reader import locate, open_arrays
+
+    arrays, point = open_arrays(store), read_pairs(at or [])
+    stored = arrays.read_results(locate(arrays.manifest, point, trial))
+    function = stored_trial(sweeps.open(store))
+    try:
+        metrics = sweeps.replay(function, store, point, trial)
+    except sweeps.Infeasible as reason:
+        print(f"Infeasible: {reason}")
+        return
+    except Exception:
+        traceback.print_exc()
+        raise typer.Exit(1) from None
+    is_done = stored.status[0] == DONE
+    before = {name: values[0] for name, values in stored.metrics.items() if is_done}
+    columns = {
+        "replayed": [f"{value:.9g}" for value in metrics.values()],
+        "stored": [f"{before[name]:.9g}" if name in before else MISSING for name in metrics],
+    }
+    print_table({"metric": list(metrics)}, [columns])
+    if not is_done:
+        print(f"\nIn the store this trial is {STATES[stored.status[0]]}.")
+    elif differing := [k for k, v in metrics.items() if not agree(k, v, before.get(k, v))]:
+        print(f"\nThe replay differs from the store in {', '.join(differing)}.")
+        raise typer.Exit(1)
+    else:
+        print("\nThe replay agrees with the store.")

@@ -1,0 +1,100 @@
+"""`gesedd run`."""
+
+import shlex
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gesedd.cli._placement import Overrides, Scheduler, Workers, placement
+
+if TYPE_CHECKING:
+    from gesedd.study.file import Study
+
+
+def _for_slurm(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"With --slurm: {text}.")
+
+
+def run(
+    study: Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file or a bundled name.")],
+    store: Annotated[
+        str | None,
+        typer.Option(metavar="PATH", help="A path or s3:// address [default: results/STUDY.zarr]."),
+    ] = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    slurm: Annotated[bool, typer.Option("--slurm", help="Run the workers as SLURM jobs.")] = False,
+    jobs: Annotated[int | None, _for_slurm("N", "jobs to keep going [default: 1]")] = None,
+    queue: Annotated[str | None, _for_slurm("NAME", "the partition")] = None,
+    account: Annotated[str | None, _for_slurm("NAME", "the account to charge")] = None,
+    cores: Annotated[int | None, _for_slurm("N", "cores, and so workers, in a job")] = None,
+    memory: Annotated[str | None, _for_slurm("SIZE", "memory of a job, such as 8GB")] = None,
+    walltime: Annotated[str | None, _for_slurm("HH:MM:SS", "how long a job lasts")] = None,
+    interface: Annotated[str | None, _for_slurm("NAME", "the network, such as ib0")] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Fail a trial that takes longer.")
+    ] = None,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run the failed trials again.")
+    ] = False,
+    accept_changed_code: Annotated[
+        bool,
+        typer.Option("--accept-changed-code", help="Add to a store of another model version."),
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Tell what the run would cost, and store nothing.")
+    ] = False,
+) -> None:
+    """Run a study, or go on with it, and print a summary."""
+    import sweeps
+    from gesedd.study.file import load_study
+
+    loaded = load_study(study, overrides or [])
+    store = f"results/{loaded.name}.zarr" if store is None else store
+    job = (queue, account, cores, memory, walltime, interface)
+    if not slurm and any(value is not None for value in (jobs, *job)):
+        raise ValueError("--jobs, --queue, --cores and the other flags of a job need --slurm")
+    if dry_run:
+        _print_forecast(loaded, store, retry_failed, accept_changed_code)
+        return
+    cluster = sweeps.Slurm(1 if jobs is None else jobs, *job) if slurm else None
+    try:
+        dataset = sweeps.run(
+            **loaded.sweep_arguments(),
+            **placement(workers, scheduler, cluster, loaded.trial_memory),
+            store=store,
+            time_limit=time_limit,
+            retry_failed=retry_failed,
+            accept_changed_code=accept_changed_code,
+        )
+    except (KeyboardInterrupt, SystemExit):
+        raise typer.Exit(1) from None
+
+    from gesedd.cli._causes import print_causes
+    from gesedd.cli.summary import print_summary
+
+    print_summary(dataset)
+    failures = print_causes(store)
+    print(f"\nResults: {store}\nFor figures: gesedd report {shlex.quote(store)}", file=sys.stderr)
+    if failures:
+        raise typer.Exit(1)
+
+
+def _print_forecast(study: "Study", store: str, retry_failed: bool, accept_code: bool) -> None:
+    from dask.utils import format_bytes
+
+    from gesedd.cli._tables import number
+    from sweeps._engine.forecast import forecast
+    from sweeps._engine.study import check_study
+
+    found = forecast(check_study(**study.sweep_arguments()), store, retry_failed, accept_code)
+    limit = "at most " if study.adaptive else ""
+    basis = f" (from {found.timed} trials timed here)" if found.timed else ""
+    print(f"points:     {found.points:,}")
+    print(f"trials:     {limit}{found.trials:,}")
+    print(f"remaining:  {limit}{found.remaining:,}")
+    print(f"core-hours: about {number(found.core_hours, 2)}{basis}")
+    print(f"memory:     up to {format_bytes(study.trial_memory)} a trial, and 200 MiB a worker")
+    print(f"disk:       {format_bytes(found.disk_bytes)} before compression, in {store}")

@@ -1,0 +1,162 @@
+"""`sweeps.run`."""
+
+import errno
+import math
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+from dask.system import CPU_COUNT
+from distributed import Client
+
+from sweeps._engine.cluster import connect
+from sweeps._engine.dispatch import Dispatcher
+from sweeps._engine.driver import Driver, with_code_of
+from sweeps._engine.progress import Progress
+from sweeps._engine.signals import StopRequest
+from sweeps._engine.slurm import Slurm
+from sweeps._engine.study import Study, check_study, whole_number
+from sweeps._errors import RunError
+from sweeps._store import DONE, reader
+from sweeps._store.arrays import Arrays, DamagedStore
+from sweeps._store.folder import Address, Folder
+from sweeps._store.growth import code_differences, grown
+from sweeps._store.manifest import Manifest, find_manifest
+from sweeps._store.repair import writing
+
+
+def run(
+    trial: Callable[..., Mapping[str, float]],
+    grid: Mapping[str, Iterable[Any]],
+    *,
+    trials: int,
+    store: Address,
+    seed: int = 0,
+    workers: int | None = None,
+    client: Client | str | Slurm | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    adaptive: Any = None,
+    time_limit: float | None = None,
+    retry_failed: bool = False,
+    accept_changed_code: bool = False,
+    progress: bool = True,
+    defaults: Mapping[str, Any] | None = None,
+    version: str | Mapping[str, str] | None = None,
+    labels: Mapping[str, Mapping[str, Any]] | None = None,
+    attrs: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Compute the trials of a grid that a store still lacks, and return the whole store.
+
+    Parameters
+    ----------
+    trial
+        Called as `trial(rng, **point, **fixed)`; returns a dict of real numbers. Trial t gets the
+        same `rng` at every point. An exception marks that trial failed; `sweeps.Infeasible` marks
+        it infeasible. If the function has an attribute `inner_axes`, the values of those axes run
+        one after another on a worker, so that they can share work.
+    grid
+        The values of each axis: numbers, text, or true and false.
+    trials
+        Trials at each point; with `adaptive`, the most.
+    store
+        A path, or an fsspec address such as s3://bucket/name.zarr.
+    workers, client
+        Processes on this machine (by default one for each core); or a Dask client, a scheduler's
+        address or a `sweeps.Slurm`. The results do not depend on which.
+    adaptive
+        A policy from `sweeps.adaptive_policy`.
+    time_limit
+        Seconds after which a trial is stopped and marked failed.
+    retry_failed
+        Run failed trials again.
+    accept_changed_code
+        Go on although the trial function or `version` differs from the store's, which records it.
+    progress
+        Report on standard error.
+    defaults
+        What the trial assumes for parameters that it is not passed, beyond its signature's
+        defaults. They are recorded, so that one can later become an axis.
+    version
+        Stands for the trial's code, in place of a digest of its source.
+    labels, attrs
+        Attributes for axes and metrics by name (`long_name`, `units`, `statistic`, `scale`), and
+        for the dataset (`title`).
+
+    Raises
+    ------
+    ValueError
+        For bad arguments, or a store of another configuration. The store is left as it was.
+    sweeps.RunError
+        If the run could not finish. What it computed is stored.
+    """
+    study = check_study(
+        trial,
+        grid,
+        trials=trials,
+        seed=seed,
+        fixed=fixed,
+        defaults=defaults,
+        version=version,
+        labels=labels,
+        attrs=attrs,
+        adaptive=adaptive,
+    )
+    if workers is not None and client is not None:
+        raise ValueError("give workers or client, not both")
+    workers = CPU_COUNT if workers is None else whole_number("workers", workers, 1)
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise ValueError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
+    folder, job = Folder(store), study.job(time_limit)
+    # A refusal comes before the lock is taken, so that it writes nothing at all.
+    preview(folder, study, accept_changed_code)
+    first = study.manifest if adaptive is None else replace(study.manifest, trials=1)
+    started: list[Dispatcher] = []
+
+    def dispatcher(cells: int) -> Dispatcher:
+        if not started:
+            connected = cluster.enter_context(connect(client, min(workers, cells)))
+            started.append(cluster.enter_context(closing(Dispatcher(connected, job))))
+        return started[0]
+
+    report = Progress(progress)
+    try:
+        with StopRequest() as stop, writing(folder, first) as (writer, repairs):
+            if repairs.cells:
+                report.say(f"{repairs.cells:,} trials are due again: {repairs.faults[0]}.")
+            with ExitStack() as cluster, report:
+                driver = Driver(study, writer, dispatcher, report, stop)
+                driver.run(retry_failed, accept_changed_code)
+    except (KeyboardInterrupt, SystemExit):
+        report.say(f"Stopped. What was done is saved in {folder}; run the same again to go on.")
+        raise
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise RunError(
+            f"could not write to {folder}: {error.strerror}. What it holds is intact. Make room, "
+            "then run the same again to go on."
+        ) from error
+    report.finish()
+    return reader.open(store)
+
+
+def preview(
+    folder: Folder, study: Study, accept_changed_code: bool
+) -> tuple[Manifest | None, Manifest]:
+    """The store's manifest now, and once it holds the study; a ValueError if it must not."""
+    stored = find_manifest(folder)
+    if stored is None:
+        return None, study.manifest
+    base = stored
+    if code_differences(stored, study.manifest) and not _may_have_results(Arrays(folder, stored)):
+        base = with_code_of(stored, study.manifest)
+    return stored, grown(base, study.manifest, str(folder), accept_changed_code)
+
+
+def _may_have_results(arrays: Arrays) -> bool:
+    try:
+        return next(arrays.cells_in(DONE), None) is not None
+    except DamagedStore:
+        return True

@@ -1,0 +1,33 @@
+"""Ctrl-C and SIGTERM, held back until the run can stop with everything stored."""
+
+import signal
+import threading
+from typing import Any, Self
+
+
+class StopRequest:
+    """A second signal is not held back."""
+
+    def __init__(self) -> None:
+        self._number: int | None = None
+        self._handlers: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                self._handlers[number] = signal.signal(number, self._note)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def honour(self) -> None:
+        if self._number == signal.SIGINT:
+            raise KeyboardInterrupt
+        if self._number is not None:
+            raise SystemExit(128 + self._number)
+
+    def _note(self, number: int, _: object) -> None:
+        self.honour()
+        self._number = number

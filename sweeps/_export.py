@@ -1,0 +1,120 @@
+"""A sweep as a file for other programs."""
+
+import csv
+import json
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sweeps._statistics import samples
+from sweeps._store import DONE, PENDING, STATUS
+from sweeps._store.manifest import to_json
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_MOST_MAT_BYTES = 2**31
+
+
+def export(dataset: xr.Dataset, path: Path) -> None:
+    """Write the format that the name ends in. A failure leaves any earlier file as it was."""
+    draft = path.with_name(f".partial.{path.name}")
+    try:
+        WRITERS[path.suffix.lower()](dataset, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
+    """With an apostrophe before any text that a spreadsheet would run as a formula."""
+
+    def as_text(value: Any) -> Any:
+        is_text = isinstance(value, str)
+        risky = is_text and (
+            value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r")
+        )
+        return f"'{value}" if risky else value
+
+    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    return table.assign(**{name: table[name].map(as_text) for name in texts}).rename(
+        columns=as_text
+    )
+
+
+def _tables(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """A row for each trial that is not pending, a few million at a time."""
+    dimensions = [str(name) for name in dataset[STATUS].dims]
+    for block in samples.blocks(dataset, dimensions, dataset[STATUS].size):
+        part = dataset.isel(block)
+        status = part[STATUS].values
+        rows = np.nonzero(status != PENDING)
+        columns = {name: part[name].values[i] for name, i in zip(dimensions, rows, strict=True)}
+        columns[STATUS] = status[rows]
+        for name in samples.metric_names(dataset):
+            columns[name] = np.where(status[rows] == DONE, part[name].values[rows], np.nan)
+        yield pd.DataFrame(columns)
+
+
+def _provenance(dataset: xr.Dataset) -> str:
+    return json.dumps(to_json(dataset.attrs))
+
+
+def _write_csv(dataset: xr.Dataset, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, table in enumerate(_tables(dataset)):
+            # Quotes keep text in one cell where the separator is a semicolon or a tab.
+            texts = [*map(str, table), *(v for c in dataset.coords.values() for v in c.values)]
+            risky = any(isinstance(text, str) and re.search("[;\t\r]", text) for text in texts)
+            quoting = csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
+            spreadsheet_safe(table).to_csv(file, header=not number, index=False, quoting=quoting)
+
+
+def _write_parquet(dataset: xr.Dataset, path: Path) -> None:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    parts = (pa.Table.from_pandas(table, preserve_index=False) for table in _tables(dataset))
+    first = next(parts)
+    schema = first.schema.with_metadata({"sweep": _provenance(dataset)})
+    with parquet.ParquetWriter(path, schema) as file:
+        file.write_table(first)
+        for part in parts:
+            file.write_table(part)
+
+
+def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    # NetCDF attributes are flat, so those that are not become JSON.
+    attributes = {
+        key: value if type(value) in (str, int, float) else json.dumps(to_json(value))
+        for key, value in dataset.attrs.items()
+    }
+    attributes["seed"] = str(attributes["seed"]) if dataset.seed >= 2**63 else attributes["seed"]
+    flat = dataset.drop_attrs(deep=False).assign_attrs(attributes)
+    flat.to_netcdf(path, engine="h5netcdf", encoding={name: {"zlib": True} for name in flat})
+
+
+def _write_mat(dataset: xr.Dataset, path: Path) -> None:
+    from scipy.io import savemat
+
+    table = pd.concat(_tables(dataset))
+    if 8 * len(table) >= _MOST_MAT_BYTES:
+        raise ValueError("this sweep is too large for a .mat file; MATLAB also reads Parquet")
+    variables: dict[str, Any] = {"provenance": _provenance(dataset)}
+    for name in table:
+        allowed = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", str(name), flags=re.ASCII))[:60]
+        while allowed in variables:
+            allowed += "_"
+        variables[allowed] = table[name].to_numpy()
+    savemat(path, variables, oned_as="column", do_compression=True)
+
+
+WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
+    ".csv": _write_csv,
+    ".parquet": _write_parquet,
+    ".nc": _write_netcdf,
+    ".mat": _write_mat,
+}

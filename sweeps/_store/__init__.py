@@ -1,0 +1,12 @@
+"""A sweep in Zarr. docs/store.md gives the format.
+
+The manifest, one file that is replaced whole, says what the store holds. The arrays' metadata and
+the coordinates are derived from it, so whatever a crash leaves half done can be finished.
+"""
+
+PENDING, DONE, FAILED, INFEASIBLE = range(4)
+STATES = ("pending", "done", "failed", "infeasible")
+
+STATUS = "status"
+BOOKKEEPING = "bookkeeping"
+NOTES = f"{BOOKKEEPING}/notes"

@@ -1,0 +1,111 @@
+"""The files of a store, on a local disk or at an fsspec address."""
+
+import os
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+from zarr.abc.store import Store
+from zarr.storage import FsspecStore, LocalStore
+
+Address = str | os.PathLike[str]
+
+# A listing that was cached would hide another process's writes.
+_UNCACHED = {"use_listings_cache": False}
+
+
+class Folder:
+    def __init__(self, address: Address) -> None:
+        if not isinstance(address, str | os.PathLike) or not os.fspath(address):
+            raise ValueError(f"a store is a path or an address such as s3://..., not {address!r}")
+        self.address = os.fspath(address)
+        if "://" not in self.address:
+            self.files, self.root = LocalFileSystem(), str(Path(address).expanduser().absolute())
+            return
+        try:
+            self.files, self.root = fsspec.url_to_fs(self.address, **_UNCACHED)
+        except (ImportError, ValueError) as error:
+            raise ValueError(f"cannot reach {self.address}: {error}") from error
+
+    def __str__(self) -> str:
+        return self.address
+
+    @property
+    def is_local(self) -> bool:
+        return isinstance(self.files, LocalFileSystem)
+
+    @cached_property
+    def zarr(self) -> Store:
+        if self.is_local:
+            return LocalStore(self.root)
+        return FsspecStore.from_url(self.address, _UNCACHED)
+
+    def read(self, key: str) -> bytes | None:
+        try:
+            return bytes(self.files.cat_file(self._path(key)))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def listing(self, prefix: str = "") -> dict[str, Any]:
+        """The names in a folder, each with a stamp that changes when its file does."""
+        try:
+            if self.is_local:
+                with os.scandir(self._path(prefix)) as entries:
+                    return {entry.name: _local_stamp(entry) for entry in entries}
+            found = self.files.ls(self._path(prefix), detail=True)
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        return {entry["name"].rsplit("/", 1)[-1]: str(entry) for entry in found}
+
+    def write(self, key: str, content: bytes) -> None:
+        """Replace a file whole, or not at all."""
+        if not self.is_local:
+            self.files.pipe_file(self._path(key), content)
+            return
+        path = Path(self._path(key))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{path.name}.partial")
+        try:
+            draft.write_bytes(content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def create(self, key: str, content: bytes) -> bool:
+        """Write a file unless it exists; of two processes that try, one is told False."""
+        try:
+            if self.is_local:
+                path = Path(self._path(key))
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with path.open("xb") as file:
+                    file.write(content)
+            else:
+                self.files.pipe_file(self._path(key), content, mode="create")
+        except FileExistsError:
+            if self.is_local and not path.parent.is_dir():
+                raise
+            return False
+        return True
+
+    def delete(self, key: str) -> None:
+        with suppress(FileNotFoundError):
+            self.files.rm_file(self._path(key))
+
+    def make_durable(self, key: str) -> None:
+        """Wait for the disk, so that a power cut cannot keep a later write and lose this one."""
+        if self.is_local:
+            with Path(self._path(key)).open("rb") as file:
+                os.fsync(file.fileno())
+
+    def _path(self, key: str) -> str:
+        return f"{self.root}/{key}".rstrip("/")
+
+
+def _local_stamp(entry: os.DirEntry[str]) -> tuple[int, int] | None:
+    try:
+        return entry.stat().st_mtime_ns, entry.stat().st_size
+    except FileNotFoundError:
+        return None

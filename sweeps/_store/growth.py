@@ -1,0 +1,112 @@
+"""Whether a study belongs in a store, and the store that holds them both."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+from sweeps._grid import Axes, check_size, key_of, kind_of, places
+from sweeps._store.manifest import Manifest
+
+_UNSET = "not given"
+
+
+def grown(stored: Manifest, study: Manifest, address: str, accept_code: bool) -> Manifest:
+    """The manifest that covers both, with each stored cell at the index that it had.
+
+    Raises a ValueError that shows the differences if their results must not be mixed.
+    """
+    differences = []
+    if stored.seed != study.seed:
+        differences.append(_difference("seed", stored.seed, study.seed))
+    # A parameter that the store never heard of is newer, and its default changes nothing.
+    before, now = study.defaults | stored.settings, stored.defaults | study.settings
+    axes: Axes = {}
+    for name in stored.axes | study.axes:
+        old = stored.axes.get(name) or [before.get(name)]
+        new = study.axes.get(name) or [now.get(name)]
+        if kind_of(old[0]) != kind_of(new[0]):
+            differences.append(_difference(name, _shown(old), _shown(new)))
+            continue
+        axes[name] = old + [v for v, place in zip(new, places(new, old), strict=True) if place < 0]
+    for name in sorted((before.keys() | now.keys()) - stored.axes.keys() - study.axes.keys()):
+        old_value, new_value = before.get(name, _UNSET), now.get(name, _UNSET)
+        if not _same(old_value, new_value):
+            differences.append(_difference(name, _shown([old_value]), _shown([new_value])))
+    if differences:
+        raise ValueError(
+            f"{address} holds results of another configuration:\n{''.join(differences)}"
+            "Use another store, or restore these. A fixed parameter that has a value in the store "
+            "can also become an axis."
+        )
+
+    changes = stored.changes + [change for change in study.changes if change not in stored.changes]
+    if code := code_differences(stored, study):
+        if not accept_code:
+            raise ValueError(
+                f"{address} was computed by other code:\n"
+                + "".join(_difference(name, *pair) for name, pair in code.items())
+                + "Use another store. To mix the results knowingly, run with "
+                "--accept-changed-code (accept_changed_code=True); the store will record it."
+            )
+        changes.append(_change(code))
+    if packages := _differing(stored.packages, study.packages):
+        changes.append(_change(packages))
+    trials = max(stored.trials, study.trials)
+    check_size([len(values) for values in axes.values()], trials)
+    fixed = {k: v for k, v in (study.fixed | stored.fixed).items() if k not in axes}
+    return replace(
+        study,
+        axes=axes,
+        trials=trials,
+        # One value a chunk on a new axis leaves the bytes of the stored chunks as they are.
+        chunks=[*stored.chunks[:-1], *[1] * (len(axes) - len(stored.axes)), stored.chunks[-1]],
+        fixed=fixed,
+        defaults={k: v for k, v in before.items() if k not in axes and k not in fixed},
+        version=stored.version | study.version,
+        metrics=stored.metrics,
+        labels=stored.labels | study.labels,
+        changes=changes,
+        extra=stored.extra | {k: _joined(stored.extra.get(k), v) for k, v in study.extra.items()},
+    )
+
+
+def code_differences(stored: Manifest, study: Manifest) -> dict[str, tuple[Any, Any]]:
+    found = _differing(stored.version, study.version)
+    if stored.function != study.function:
+        old, new = (" ".join(side.function.values()) for side in (stored, study))
+        # With a digest on both sides, a function that was only renamed is the same function.
+        if not stored.function.get("digest") or old.split()[-1] != new.split()[-1]:
+            found["trial function"] = old, new
+    return found
+
+
+def _differing(old: Mapping[str, str], new: Mapping[str, str]) -> dict[str, tuple[Any, Any]]:
+    return {key: (old[key], new[key]) for key in old if new.get(key, old[key]) != old[key]}
+
+
+def _change(differences: Mapping[str, tuple[Any, Any]]) -> dict[str, Any]:
+    return {
+        "time": datetime.now(UTC).isoformat(timespec="seconds"),
+        "from": {name: old for name, (old, _) in differences.items()},
+        "to": {name: new for name, (_, new) in differences.items()},
+    }
+
+
+def _same(old: Any, new: Any) -> bool:
+    if kind_of(old) and kind_of(new):
+        return key_of(old) == key_of(new)
+    return repr(old) == repr(new)
+
+
+def _joined(old: Any, new: Any) -> Any:
+    return old | new if isinstance(old, dict) and isinstance(new, dict) else new
+
+
+def _shown(values: list[Any]) -> str:
+    texts = [_UNSET if value is None else str(value) for value in values[:6]]
+    return ", ".join(texts) + (", ..." if len(values) > 6 else "")
+
+
+def _difference(name: str, stored: Any, asked: Any) -> str:
+    return f"  {name}: {stored} in the store, {asked} here\n"

@@ -1,0 +1,138 @@
+"""What a store holds and how it was computed: the attributes of its root group."""
+
+import json
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from sweeps._grid import Axes, check_name
+from sweeps._store import BOOKKEEPING
+from sweeps._store.folder import Folder
+
+FORMAT = "sweeps"
+FORMAT_VERSION = 1
+# The second is a spare, in case the first is damaged.
+MANIFEST_KEYS = ("zarr.json", f"{BOOKKEEPING}/zarr.json")
+# Larger chunks cost more to rewrite every few seconds; smaller ones make too many files.
+_MOST_CHUNK_CELLS, _LEAST_CHUNK_CELLS = 2**15, 2**12
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """Axis values stand in the order of their arrival, which is their order in the arrays."""
+
+    seed: int
+    axes: Axes
+    trials: int
+    chunks: list[int]
+    fixed: dict[str, Any]
+    defaults: dict[str, Any]
+    function: dict[str, str]
+    version: dict[str, str]
+    packages: dict[str, str]
+    metrics: list[str] = field(default_factory=list)
+    labels: dict[str, dict[str, Any]] = field(default_factory=dict)
+    adaptive: dict[str, Any] | None = None
+    changes: list[dict[str, Any]] = field(default_factory=list)
+    extra: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*map(len, self.axes.values()), self.trials)
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        return (*self.axes, "trial")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The value of every parameter that is not an axis."""
+        return self.defaults | self.fixed
+
+    def attributes(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in _FIELDS}
+        return self.extra | own | {"format": FORMAT, "format_version": FORMAT_VERSION}
+
+
+_FIELDS = [item.name for item in fields(Manifest) if item.name != "extra"]
+RESERVED_ATTRIBUTES = (*_FIELDS, "format", "format_version")
+
+
+def plan_chunks(axes: Axes, trials: int, whole: Collection[str]) -> list[int]:
+    """A chunk of about even sides, which cuts the axes in `whole` last."""
+    shape = [*map(len, axes.values()), trials]
+    # Statistics read all trials of a point, so those count as an eighth of their length.
+    weights = [*(1e-9 if name in whole else 1.0 for name in axes), 1 / 8]
+    pieces, chunks = [1] * len(shape), list(shape)
+    while math.prod(chunks) > _MOST_CHUNK_CELLS:
+        side = max(range(len(shape)), key=lambda i: (chunks[i] > 1, chunks[i] * weights[i]))
+        pieces[side] += 1 + pieces[side] // 16
+        chunks[side] = math.ceil(shape[side] / pieces[side])
+    # Room for a small study to grow into.
+    while 2 * math.prod(chunks) <= _LEAST_CHUNK_CELLS:
+        chunks[min(range(len(shape)), key=lambda i: chunks[i] * min(weights[i] + 1e-2, 1))] *= 2
+    return chunks
+
+
+def to_json(value: Any) -> Any:
+    """Strict JSON has no infinity, so that becomes {"float": "inf"}."""
+    if isinstance(value, Mapping):
+        return {key: to_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    return value
+
+
+def _restore_float(entries: dict[str, Any]) -> Any:
+    tagged = entries.keys() == {"float"} and entries["float"] in ("inf", "-inf", "nan")
+    return float(entries["float"]) if tagged else entries
+
+
+def encode(manifest: Manifest) -> bytes:
+    group = {"zarr_format": 3, "node_type": "group", "attributes": to_json(manifest.attributes())}
+    return json.dumps(group, indent=1, allow_nan=False).encode()
+
+
+def find_manifest(folder: Folder) -> Manifest | None:
+    """The manifest; None where a store could be created."""
+    for key in MANIFEST_KEYS:
+        try:
+            attributes = json.loads(folder.read(key) or b"", object_hook=_restore_float)
+            attributes = attributes["attributes"]
+            if attributes["format"] == FORMAT:
+                return _from_attributes(folder, attributes)
+        except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+            continue
+    # A run that was killed before its first manifest leaves only its lock, and perhaps a draft.
+    others = folder.listing().keys() - {BOOKKEEPING, ".zarr.json.partial"}
+    if others or (folder.is_local and Path(folder.root).is_file()):
+        raise ValueError(
+            f"{folder} is not a sweep's store: it holds something else, or its zarr.json is "
+            "damaged. It was left as it is. Give another path."
+        )
+    return None
+
+
+def read_manifest(folder: Folder) -> Manifest:
+    manifest = find_manifest(folder)
+    if manifest is None:
+        raise ValueError(f"there is no store at {folder}")
+    return manifest
+
+
+def _from_attributes(folder: Folder, attributes: dict[str, Any]) -> Manifest:
+    if attributes["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"{folder} has format version {attributes['format_version']}, and this release reads "
+            f"up to {FORMAT_VERSION}. Upgrade to open it."
+        )
+    extra = {key: value for key, value in attributes.items() if key not in RESERVED_ATTRIBUTES}
+    manifest = Manifest(**{name: attributes[name] for name in _FIELDS}, extra=extra)
+    # Names become paths, so those of a store from elsewhere are checked like a user's.
+    for name in (*manifest.axes, *manifest.metrics):
+        check_name(name, f"a variable of {folder}")
+    return manifest

@@ -1,0 +1,130 @@
+"""Reading a store, also while a run writes to it."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from sweeps._grid import find_value, places
+from sweeps._store import FAILED, INFEASIBLE, NOTES, PENDING, STATES, STATUS
+from sweeps._store.arrays import Arrays, DamagedStore
+from sweeps._store.folder import Address, Folder
+from sweeps._store.manifest import MANIFEST_KEYS, Manifest, read_manifest
+
+_LAYOUT_ATTRIBUTES = ("axes", "trials", "chunks", "metrics", "labels")
+
+
+def open_arrays(store: Address) -> Arrays:
+    folder = Folder(store)
+    arrays = Arrays(folder, read_manifest(folder))
+    begun = arrays.stored_chunks(STATUS)
+    for name in arrays.manifest.metrics:
+        # Zarr would read a lost chunk as NaN, and the statistics would quietly leave it out.
+        if begun - arrays.stored_chunks(name):
+            if read_manifest(folder) != arrays.manifest:
+                return open_arrays(store)
+            raise DamagedStore(folder, f"a chunk of {name} is missing")
+    return arrays
+
+
+def open(store: Address) -> xr.Dataset:
+    """Open a sweep lazily, with its coordinates sorted. It may still be running.
+
+    The dataset has a dimension for each axis and then `trial`, a float variable for each metric,
+    and `status`: 0 pending, 1 done, 2 failed, 3 infeasible.
+    """
+    arrays = open_arrays(store)
+    manifest = arrays.manifest
+    variables = {
+        name: xr.Variable(
+            manifest.dimensions,
+            indexing.LazilyIndexedArray(_Lazy(arrays, name)),
+            arrays.label(name),
+        )
+        for name in (*manifest.metrics, STATUS)
+    }
+    axes = {name: np.array(values) for name, values in manifest.axes.items()}
+    coords = {name: (name, values, arrays.label(name)) for name, values in axes.items()}
+    attributes = {k: v for k, v in manifest.attributes().items() if k not in _LAYOUT_ATTRIBUTES}
+    dataset = xr.Dataset(variables, coords | {"trial": np.arange(manifest.trials)}, attributes)
+    unsorted = {name: values for name, values in axes.items() if (values[1:] < values[:-1]).any()}
+    return dataset.isel({name: np.argsort(values) for name, values in unsorted.items()})
+
+
+class _Lazy(BackendArray):
+    def __init__(self, arrays: Arrays, name: str) -> None:
+        self.arrays, self.name = arrays, name
+        self.shape, self.dtype = arrays.manifest.shape, arrays[name].dtype
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, selection: tuple[Any, ...]) -> np.ndarray:
+        return self.arrays.read(self.name, tuple(map(_as_slice, selection)))
+
+
+def _as_slice(index: Any) -> Any:
+    """Zarr copies a slice several times faster than the same run of indices."""
+    if isinstance(index, np.ndarray) and len(index) and (np.diff(index) == 1).all():
+        return slice(int(index[0]), int(index[-1]) + 1)
+    return index
+
+
+def stamp(store: Address) -> Any:
+    """Something cheap that changes whenever the store does."""
+    folder = Folder(store)
+    return folder.read(MANIFEST_KEYS[0]), folder.listing(STATUS)
+
+
+def count_states(arrays: Arrays) -> dict[str, int]:
+    counts = np.zeros(len(STATES), int)
+    for chunk in arrays.stored_chunks(STATUS):
+        status = arrays.read(STATUS, arrays.region(chunk))
+        counts += np.bincount(status.ravel(), minlength=len(STATES))
+    counts[PENDING] += math.prod(arrays.manifest.shape) - counts.sum()
+    return dict(zip(STATES, counts.tolist(), strict=True))
+
+
+def locate(manifest: Manifest, at: Mapping[str, Any], trial: int) -> np.ndarray:
+    """The cell at a value, or its text, of each axis. An axis of one value may be left out."""
+    for name in at.keys() - manifest.axes.keys():
+        raise ValueError(f"there is no axis {name}; the axes are {', '.join(manifest.axes)}")
+    cell = []
+    for name, values in manifest.axes.items():
+        if name not in at and len(values) > 1:
+            raise ValueError(f"give a value for each axis, such as {name}={values[0]}")
+        cell += places([find_value(name, values, at.get(name, values[0]))], values).tolist()
+    if not 0 <= trial < manifest.trials:
+        raise ValueError(f"there is no trial {trial}; they run from 0 to {manifest.trials - 1}")
+    return np.array([[*cell, trial]])
+
+
+def point_of(manifest: Manifest, cell: np.ndarray) -> dict[str, Any]:
+    return {name: values[i] for (name, values), i in zip(manifest.axes.items(), cell, strict=False)}
+
+
+def note_at(store: Address, at: Mapping[str, Any], trial: int) -> str:
+    """The traceback of a failed trial, or the reason of an infeasible one."""
+    arrays = open_arrays(store)
+    return str(arrays.read_cells(NOTES, locate(arrays.manifest, at, trial))[0])
+
+
+def causes(arrays: Arrays, state: int, most: int) -> list[dict[str, Any]]:
+    """The commonest reasons for FAILED or INFEASIBLE, each with its count and an example."""
+    assert state in (FAILED, INFEASIBLE)
+    counts: Counter[str] = Counter()
+    examples: dict[str, dict[str, Any]] = {}
+    for cells in arrays.cells_in(state):
+        for cell, note in zip(cells, arrays.read_cells(NOTES, cells), strict=True):
+            reason = note.rstrip().rpartition("\n")[2]
+            if reason not in examples and len(examples) < 10_000:
+                at = point_of(arrays.manifest, cell)
+                examples[reason] = {"at": at, "trial": int(cell[-1]), "detail": note}
+            counts[reason] += reason in examples
+    return [{"reason": text, "trials": n, **examples[text]} for text, n in counts.most_common(most)]
