@@ -14,6 +14,7 @@ from scipy import fft
 
 from gesedd.model.dictionary import Dictionary, power, sample_finely
 from gesedd.model.interpolation import lagrange_weights
+from gesedd.model.receivers import FourierReceiver
 
 FINE_DENSITY = 8
 # Thirteen atoms 1/8 sample apart give any atom within 0.75 sample of their middle to about 1e-8.
@@ -43,8 +44,8 @@ def summed_power(dictionary: Dictionary, vectors: np.ndarray) -> np.ndarray:
 class Energy:
     """|W a(tau)|^2 over the PRI.
 
-    For a large QuadCS receiver the exact polynomial would cost M FFTs. There it is `rough`, within
-    about 1%, which is enough to tell where to look; `near` is then exact at those places.
+    For a large QuadCS receiver the exact polynomial costs thousands of FFTs. If it serves only once
+    it is `rough`, within about 1%, which tells where to look; `near` is then exact at those places.
     """
 
     coefficients: np.ndarray
@@ -97,25 +98,59 @@ def _compute(dictionary: Dictionary) -> Energy:
         constant[0] = power(dictionary.atoms(np.zeros(1))).sum()
         return Energy(constant, False, None)
     lags, exact = receiver.gram_lags() or (n, True)
-    if 2 * lags > n or lags * (1 if exact else 3) > m:
-        rows = (np.eye(len(block), m, block[0], complex) for block in _blocks(m, n))
-        return Energy(sum(summed_power(dictionary, row) for row in rows), False, None)  # type: ignore[arg-type]
+    wants_exact = dictionary.reused and not exact
+    if wants_exact and m > 12 * math.sqrt(n):
+        return Energy(_of_quadcs(dictionary), False, None)
+    if wants_exact or 2 * lags > n or lags * (1 if exact else 3) > m:
+        return Energy(_from_rows(dictionary, np.arange(m), np.ones(m)), False, None)
     fine = None if exact else dictionary.waveforms(np.arange(FINE_DENSITY) / FINE_DENSITY)
-    return Energy(_from_gram_diagonals(dictionary, lags), not exact, fine)
+    return Energy(_from_gram_diagonals(dictionary, np.ones(lags)), not exact, fine)
 
 
 def _blocks(count: int, n: int) -> list[np.ndarray]:
     return np.array_split(np.arange(count), min(count, math.ceil(count * n / _BLOCK_NUMBERS)))
 
 
-def _from_gram_diagonals(dictionary: Dictionary, count: int) -> np.ndarray:
+def _from_rows(dictionary: Dictionary, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted energy of these measurements alone."""
+    total = np.zeros(dictionary.n, complex)
+    for block in _blocks(len(rows), dictionary.n) if len(rows) else ():
+        vectors = np.zeros((len(block), dictionary.receiver.shape[0]), complex)
+        vectors[np.arange(len(block)), rows[block]] = np.sqrt(weights[block])
+        total += summed_power(dictionary, vectors)
+    return total
+
+
+def _of_quadcs(dictionary: Dictionary) -> np.ndarray:
+    """Exact, from about 12 sqrt(N) terms in place of M.
+
+    A Gaussian taper leaves M^H M few diagonals, and blurs only the two edges of the kept band. The
+    bins near those edges then make up the difference.
+    """
+    receiver, n = dictionary.receiver, dictionary.n
+    assert isinstance(receiver, FourierReceiver)
+    width = 0.77 * math.sqrt(n)
+    taper = np.exp(-0.5 * (np.arange(math.ceil(7.5 * width)) / width) ** 2)
+    both_sides = np.concatenate([taper, np.zeros(n - 2 * len(taper) + 1), taper[:0:-1]])
+    blurred = fft.fft(fft.ifft(receiver.passband) * both_sides).real
+    whole = Dictionary(FourierReceiver(n, n, receiver.chips), dictionary.pulse)
+    shortfall = fft.fftshift(receiver.passband - blurred) * n / receiver.shape[0]
+    total = _from_gram_diagonals(dictionary, taper)
+    for sign in (1, -1):
+        rows = np.flatnonzero(sign * shortfall > 1e-12)
+        total += sign * _from_rows(whole, rows, sign * shortfall[rows])
+    return total
+
+
+def _from_gram_diagonals(dictionary: Dictionary, weights: np.ndarray) -> np.ndarray:
     """psi^H (M^H M) psi, diagonal by diagonal: each is a circular correlation over the delay."""
     n = dictionary.n
     waveforms = dictionary.waveforms(np.array([0, 0.5]))
     total = np.zeros((2, n), complex)
-    for lags in _blocks(count, 2 * n):
+    for lags in _blocks(len(weights), 2 * n):
         # The diagonals above the main one are the conjugates of those below.
-        diagonals = fft.fft(dictionary.receiver.gram_diagonals(lags) * (1 + (lags[:, None] > 0)))
+        scales = weights[lags] * (1 + (lags > 0))
+        diagonals = fft.fft(dictionary.receiver.gram_diagonals(lags) * scales[:, None])
         for row, waveform in zip(total, waveforms, strict=True):
             products = np.array([np.roll(waveform, -lag) for lag in lags]) * waveform.conj()
             row += np.einsum("ij,ij->j", diagonals, fft.fft(products, overwrite_x=True).conj())

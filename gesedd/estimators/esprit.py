@@ -1,10 +1,13 @@
 """The Doppler step: ESPRIT on each row of the coefficient matrix (equation 15)."""
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gesedd.estimators.problem import Problem, clutter_basis, remove_clutter
 from gesedd.estimators.subspace import choose_order
+from gesedd.model.dictionary import power
 
 
 def estimate_dopplers(problem: Problem, theta: np.ndarray) -> list[np.ndarray]:
@@ -26,11 +29,34 @@ def estimate_dopplers(problem: Problem, theta: np.ndarray) -> list[np.ndarray]:
 
     if problem.n_targets is None:
         criterion = problem.settings.order_criterion
-        orders = np.array([choose_order(row, max(snapshots, height), criterion) for row in values])
-        orders = np.clip(orders, problem.n_delays is not None, limit)
-    else:
-        orders = _share_out(values[:, :limit], problem.n_targets, problem.n_delays is not None)
+        bounds = [choose_order(row, max(snapshots, height), criterion) + 1 for row in values]
+        return [
+            _best_lines(problem, row, columns[:, : min(bound, limit)])
+            for row, columns, bound in zip(theta, vectors, bounds, strict=True)
+        ]
+    orders = _share_out(values[:, :limit], problem.n_targets, problem.n_delays is not None)
     return [_lines(columns[:, :order]) for columns, order in zip(vectors, orders, strict=True)]
+
+
+def _best_lines(problem: Problem, row: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """The lines, of as many as there are `vectors` or fewer, with the least AIC or BIC.
+
+    A Hankel matrix repeats its noise, so its eigenvalues overstate the order. They only bound it
+    here, and the criterion judges the row's own misfit. In BIC a reflectivity is two numbers fixed
+    by M L data, and a Doppler's variance falls as L^-3.
+    """
+    row = remove_clutter(row, problem.cutoff)
+    price = math.log(problem.measurements.size) + 1.5 * math.log(problem.n_pulses)
+    price = 3.0 if problem.settings.order_criterion == "aic" else price
+    floor = 1e-13 * power(row).sum() + np.finfo(float).tiny
+
+    def cost(dopplers: np.ndarray) -> float:
+        ramps = problem.ramps(dopplers).T
+        misfit = power(row - ramps @ np.linalg.lstsq(ramps, row)[0]).sum()
+        return problem.n_snapshots * math.log(misfit + floor) + price * len(dopplers)
+
+    orders = range(problem.n_delays is not None, vectors.shape[1] + 1)
+    return min((_lines(vectors[:, :order]) for order in orders), key=cost)
 
 
 def _share_out(eigenvalues: np.ndarray, total: int, one_each: bool) -> np.ndarray:

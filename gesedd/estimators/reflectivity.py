@@ -2,9 +2,6 @@
 
 import numpy as np
 
-from gesedd.estimators.problem import Problem
-from gesedd.model.targets import Targets, no_targets, wrap
-
 
 def invert_gram(gram: np.ndarray) -> np.ndarray:
     """The inverse of a Gram matrix, kept finite where two atoms coincide."""
@@ -17,14 +14,3 @@ def least_squares_gains(
 ) -> np.ndarray:
     """alpha, from A^H A (K x K), A^H S (K x L) and the rows b(v) (K x L)."""
     return invert_gram(atom_gram * (ramps.conj() @ ramps.T)) @ (matched * ramps.conj()).sum(axis=1)
-
-
-def fit_targets(problem: Problem, delays: np.ndarray, dopplers: np.ndarray) -> Targets:
-    """Targets at these places, with the reflectivities that fit the measurements best."""
-    if not len(delays):
-        return no_targets()
-    atoms = problem.dictionary.atoms(delays).conj()
-    gains = least_squares_gains(
-        atoms @ atoms.conj().T, atoms @ problem.filtered, problem.ramps(dopplers)
-    )
-    return Targets(delays, wrap(dopplers), gains)

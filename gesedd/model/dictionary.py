@@ -45,10 +45,14 @@ def power(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Dictionary:
-    """The atoms M psi(tau) of one receiver and one pulse (its Nyquist samples, at most N)."""
+    """The atoms M psi(tau) of one receiver and one pulse (its Nyquist samples, at most N).
+
+    `reused` says that it will serve many trials, so that costly tables pay.
+    """
 
     receiver: Receiver
     pulse: np.ndarray
+    reused: bool = False
 
     @property
     def n(self) -> int:

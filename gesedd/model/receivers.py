@@ -92,10 +92,18 @@ class FourierReceiver(Receiver):
         lags = 8 * math.ceil(self.shape[1] / self.shape[0])
         return None if self.chips is None else (lags, False)
 
+    @cached_property
+    def passband(self) -> np.ndarray:
+        """1 at the kept bins and 0 elsewhere, in FFT order."""
+        return np.bincount(self.bins % self.shape[1], minlength=self.shape[1]).astype(float)
+
+    @cached_property
+    def _kernel(self) -> np.ndarray:
+        return fft.ifft(self.passband, norm="forward") / self.shape[0]
+
     def gram_diagonals(self, lags: np.ndarray) -> np.ndarray:
         assert self.chips is not None
-        m, n = self.shape
-        kernel = np.exp(2j * np.pi / n * np.outer(lags, self.bins)).sum(axis=1) / m
+        kernel = self._kernel[lags]
         return kernel[:, None] * self.chips * np.array([np.roll(self.chips, -d) for d in lags])
 
     @cached_property

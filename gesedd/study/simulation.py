@@ -79,23 +79,26 @@ class _RadarDesign:
     matrix: np.ndarray | None = field(compare=False)
     pulse: np.ndarray | None = field(compare=False)
 
-    def build(self, rng: np.random.Generator) -> Dictionary:
+    def build(self, rng: np.random.Generator, reused: bool) -> Dictionary:
         if self.matrix is not None:
             receiver: Receiver = MatrixReceiver(self.matrix[: self.m])
         elif self.receiver == "rmpi":
             receiver = rmpi(self.m, self.n, rng, self.channels)
         else:
             receiver = draw_receiver(self.receiver, self.m, self.n, rng)
-        if self.pulse is not None:
-            return Dictionary(receiver, self.pulse)
-        return Dictionary(receiver, WAVEFORMS[self.waveform](np.arange(self.width), self.width))
+        pulse = self.pulse
+        if pulse is None:
+            pulse = WAVEFORMS[self.waveform](np.arange(self.width), self.width)
+        return Dictionary(receiver, pulse, reused)
 
 
-# A dense receiver of the paper's size takes 320 MB, so only the last one is kept.
-@lru_cache(maxsize=1)
-def _fixed_dictionary(design: _RadarDesign, entropy: int) -> Dictionary:
+def _draw_fixed(design: _RadarDesign, entropy: int) -> Dictionary:
     seed = np.random.SeedSequence(entropy, spawn_key=_FIXED_RECEIVER_KEY)
-    return design.build(np.random.default_rng(seed))
+    return design.build(np.random.default_rng(seed), reused=True)
+
+
+# A dense receiver of the paper's size takes 320 MB, so only the last large one is kept.
+_last_large, _recent_small = lru_cache(1)(_draw_fixed), lru_cache(16)(_draw_fixed)
 
 
 def _design(p: WorldParameters, files: Mapping[str, np.ndarray]) -> _RadarDesign:
@@ -121,9 +124,11 @@ def set_stage(
         raise Infeasible(reason)
     design = _design(p, files)
     if p.redraw_receiver:
-        dictionary = design.build(_stream(rng, _RECEIVER))
+        dictionary = design.build(_stream(rng, _RECEIVER), reused=False)
     else:
-        dictionary = _fixed_dictionary(design, cast(int, seed_of(rng).entropy))
+        rows = p.m if p.receiver in ("gaussian", "bernoulli", "file") else 20
+        cache = _last_large if rows * p.n_samples > 500_000 else _recent_small
+        dictionary = cache(design, cast(int, seed_of(rng).entropy))
     law = SceneLaw(
         n_targets=p.n_targets,
         n_delays=p.k_delays,

@@ -1,10 +1,9 @@
 """One radar trial: simulate, estimate, score."""
 
-import dataclasses
 import threading
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 from typing import Any
 
@@ -25,7 +24,7 @@ from gesedd.study.simulation import Simulation, Stage, seed_of, set_stage, simul
 MODEL_VERSION = "1"
 
 _WORLD_NAMES = tuple(WorldParameters.model_fields)
-_SETTING_NAMES = tuple(setting.name for setting in dataclasses.fields(Settings))
+_SETTING_NAMES = tuple(setting.name for setting in fields(Settings))
 _last = threading.local()
 
 
@@ -106,7 +105,7 @@ class RadarTrial:
 @lru_cache(maxsize=1)
 def _whitened(dictionary: Dictionary) -> tuple[Any, Dictionary]:
     whitener, receiver = dictionary.receiver.whitened
-    return whitener, dictionary if whitener is None else Dictionary(receiver, dictionary.pulse)
+    return whitener, dictionary if whitener is None else replace(dictionary, receiver=receiver)
 
 
 def _make_world(p: Parameters, simulation: Simulation) -> World:

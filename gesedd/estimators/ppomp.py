@@ -1,0 +1,47 @@
+"""Parameter-perturbed orthogonal matching pursuit (the paper's reference 8), from its description."""
+
+import numpy as np
+
+from gesedd.estimators.fitting import Fit
+from gesedd.estimators.problem import Problem
+from gesedd.estimators.pursuit import pursue
+from gesedd.model.targets import Targets, wrap
+
+# In cells: how far an atom may move from where it was chosen, and a step too short to go on.
+_REACH, _SETTLED = 0.5, 1e-5
+
+
+def ppomp(problem: Problem) -> Targets:
+    """After each new atom, move all of them by gradient steps, in turn with least-squares gains."""
+    chosen: list[tuple[float, float]] = []
+
+    def perturb(fit: Fit) -> Fit:
+        chosen.append((fit.delays[-1], fit.dopplers[-1]))
+        return _descend(fit, np.array(chosen).T, problem.settings.ppomp_steps)
+
+    return pursue(problem, perturb)
+
+
+def _descend(fit: Fit, chosen: np.ndarray, most_steps: int) -> Fit:
+    cell = np.array([[1], [1 / fit.misfit.problem.n_pulses]])
+    rate = 1.0
+    for _ in range(most_steps):
+        offsets = np.array([fit.delays - chosen[0], wrap(fit.dopplers - chosen[1])]) / cell
+        step = rate * (fit.descent / _curvatures(fit)).reshape(2, -1) / cell
+        moved = np.clip(offsets + step, -_REACH, _REACH)
+        if np.abs(moved - offsets).max() < _SETTLED:
+            break
+        trial = fit.misfit.at(*(chosen + moved * cell))
+        if trial.residual_energy < fit.residual_energy:
+            fit = trial
+        else:
+            rate /= 2
+    return fit
+
+
+def _curvatures(fit: Fit) -> np.ndarray:
+    """Of the misfit along each delay and Doppler alone, with that target's gain refitted."""
+    k, normal = len(fit), fit.normal
+    places, gains = np.arange(2 * k), 2 * k + np.tile(np.arange(k), 2)
+    absorbed = (normal[places, gains] ** 2 + normal[places, gains + k] ** 2) / normal[gains, gains]
+    return np.maximum(normal[places, places] - absorbed, np.finfo(float).tiny ** 0.5)

@@ -1,0 +1,20 @@
+"""The greedy loop that Doppler focusing and PPOMP share."""
+
+from collections.abc import Callable
+
+from gesedd.estimators.delay_doppler_map import DelayDopplerMap, detection_threshold, most_targets
+from gesedd.estimators.fitting import Fit, Misfit
+from gesedd.estimators.problem import Problem
+from gesedd.model.targets import Targets
+
+
+def pursue(problem: Problem, adjust: Callable[[Fit], Fit]) -> Targets:
+    """Add the residual's strongest cell and `adjust`, K times or until one is not significant."""
+    grid = DelayDopplerMap(problem, problem.settings.pursuit_density)
+    fit = Misfit(problem).nothing()
+    for _ in range(problem.n_targets or most_targets(problem)):
+        larger = adjust(fit.adding(*grid.highest(grid.of_residual(fit))))
+        if problem.n_targets is None and larger.significance[-1] < detection_threshold(problem):
+            break
+        fit = larger
+    return fit.targets()
