@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+RESULTS ?= results
+FIGURES ?= $(RESULTS)
 
-.PHONY: quickstart test test-system lint
+.PHONY: quickstart test test-system lint benchmarks paper phase-transitions
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -12,8 +14,8 @@ $(VENV)/.with-%: pyproject.toml | $(BIN)/python
 	touch $@
 
 quickstart: $(VENV)/.with-test
-	$(BIN)/gesedd run quickstart --store results/quickstart.zarr
-	$(BIN)/gesedd report results/quickstart.zarr -o results/quickstart.html
+	$(BIN)/gesedd run quickstart --store $(RESULTS)/quickstart.zarr
+	$(BIN)/gesedd report $(RESULTS)/quickstart.zarr -o $(RESULTS)/quickstart.html
 
 test: $(VENV)/.with-test
 	$(BIN)/pytest -n 2
@@ -26,3 +28,29 @@ lint: $(VENV)/.with-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+benchmarks: $(VENV)/.with-benchmarks
+	$(BIN)/python -m benchmarks
+
+# $(call run,STUDIES) and $(call draw,STUDY,FIGURE,FLAGS)
+run = for study in $(1); do $(BIN)/gesedd run $$study --store $(RESULTS)/$$study.zarr || exit; done
+draw = $(BIN)/gesedd report $(RESULTS)/$(1).zarr -o $(FIGURES)/$(2).png $(3)
+ERRORS := --metric rrmse_delay --metric rrmse_doppler --metric success --metric rrmse_delay:successes
+
+paper: $(VENV)/.with-test
+	$(call run,paper-time-vs-targets paper-time-vs-snr paper-snr paper-clutter)
+	$(call run,paper-delay-resolution paper-doppler-resolution)
+	$(call draw,paper-snr,figure-1,$(ERRORS))
+	$(call draw,paper-delay-resolution,figure-2a,--metric rrmse_delay --metric resolved)
+	$(call draw,paper-doppler-resolution,figure-2b,--metric rrmse_doppler --metric resolved)
+	$(call draw,paper-time-vs-targets,figure-3)
+	$(call draw,paper-time-vs-snr,figure-4)
+	$(call draw,paper-clutter,figure-5,$(ERRORS))
+
+phase-transitions: $(VENV)/.with-test
+	$(call run,phase-diagram theorem1 theorem1-receivers pulses-snr snr-scr theorem2)
+	$(call draw,phase-diagram,phase-diagram,--panels snr_db)
+	$(call draw,theorem1-receivers,receivers,--y n_measurements --by receiver --panels n_samples)
+	$(call draw,pulses-snr,pulses-snr,--y n_measurements --by n_pulses)
+	$(call draw,snr-scr,snr-scr,--panels compression_ratio)
+	$(call draw,theorem2,theorem2,--at n_delays=6 --panels smoothing)
