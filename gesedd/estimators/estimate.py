@@ -73,7 +73,7 @@ def estimate(
     smoothing
         gesedd1 and gesedd2: interpolate and smooth the array, for targets that share Dopplers.
     false_alarm_rate
-        gesedd_ml, df and ppomp without `n_targets`: the chance that noise alone gives a target.
+        Without `n_targets`, the chance of a target in noise alone; not for gesedd1 and gesedd2.
     intra_pulse_doppler
         gesedd_ml: model Doppler within the pulse.
 

@@ -1,4 +1,4 @@
-"""GeSeDD-ML, which is not in the paper: GeSeDD's estimates, taken on to the maximum of likelihood."""
+"""GeSeDD-ML, which is not in the paper: from GeSeDD's estimates to the likelihood's maximum."""
 
 import dataclasses
 

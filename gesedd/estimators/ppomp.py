@@ -1,4 +1,4 @@
-"""Parameter-perturbed orthogonal matching pursuit (the paper's reference 8), from its description."""
+"""Parameter-perturbed orthogonal matching pursuit (the paper's reference 8), as described."""
 
 import numpy as np
 

@@ -25,8 +25,6 @@ class Inspection:
     truth: Targets
     found: Targets
     hit: np.ndarray
-    delay_cell: float
-    doppler_cell: float
     spectrum_delay: np.ndarray
     spectrum: np.ndarray
     singular_values: np.ndarray
@@ -50,8 +48,6 @@ def inspect_trial(
         truth=in_si_units(outcome.scene, SAMPLE_RATE, pri),
         found=in_si_units(outcome.found, SAMPLE_RATE, pri),
         hit=outcome.matching.hit,
-        delay_cell=1 / SAMPLE_RATE,
-        doppler_cell=1 / (pri * parameters.n_pulses),
         spectrum_delay=delays / SAMPLE_RATE,
         spectrum=spectrum,
         singular_values=np.linalg.svd(problem.filtered, compute_uv=False)[: problem.n_snapshots],

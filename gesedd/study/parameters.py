@@ -234,7 +234,7 @@ class Parameters(WorldParameters):
     false_alarm_rate: float = _field(
         0.01,
         "False-alarm rate",
-        "with an estimated order, the chance that gesedd_ml, df or ppomp report a target in noise",
+        "with an estimated order, the chance of a target in noise alone; not for gesedd1 or 2",
         gt=0,
         lt=1,
     )

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sweeps._grid import Axes, check_name
 from sweeps._store import BOOKKEEPING
 from sweeps._store.folder import Folder
@@ -16,7 +18,7 @@ FORMAT_VERSION = 1
 # The second is a spare, in case the first is damaged.
 MANIFEST_KEYS = ("zarr.json", f"{BOOKKEEPING}/zarr.json")
 # Larger chunks cost more to rewrite every few seconds; smaller ones make too many files.
-_MOST_CHUNK_CELLS, _LEAST_CHUNK_CELLS = 2**15, 2**12
+_MOST_CHUNK_CELLS, _LEAST_CHUNK_CELLS = 2**15, 2**14
 
 
 @dataclass(frozen=True)
@@ -70,9 +72,10 @@ def plan_chunks(axes: Axes, trials: int, whole: Collection[str]) -> list[int]:
         side = max(range(len(shape)), key=lambda i: (chunks[i] > 1, chunks[i] * weights[i]))
         pieces[side] += 1 + pieces[side] // 16
         chunks[side] = math.ceil(shape[side] / pieces[side])
-    # Room for a small study to grow into.
+    # Room for a small study to grow into: in trials, which grow most, and then along its axes.
     while 2 * math.prod(chunks) <= _LEAST_CHUNK_CELLS:
-        chunks[min(range(len(shape)), key=lambda i: chunks[i] * min(weights[i] + 1e-2, 1))] *= 2
+        shortest = int(np.argmin(chunks))
+        chunks[-1 if chunks[-1] < 1024 else shortest] *= 2
     return chunks
 
 

@@ -1,0 +1,30 @@
+"""Small radars for tests."""
+
+import numpy as np
+
+import sweeps
+from gesedd.study.parameters import Parameters
+from gesedd.study.simulation import simulate
+from gesedd.study.trial import RadarTrial
+
+SMALL = {"n_samples": 512, "n_pulses": 32, "n_targets": 4, "delay_span": 0.5}
+
+
+def trials(count, **values):
+    """Each metric over `count` trials of a small radar, or of what `values` make of it."""
+    trial = RadarTrial()
+    rows = [trial(sweeps.trial_rng(1, number), **SMALL | values) for number in range(count)]
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def paper_trials(count, **values):
+    defaults = {name: Parameters.model_fields[name].default for name in SMALL}
+    return trials(count, **defaults | values)
+
+
+def simulation(number=0, **values):
+    return simulate(Parameters(**SMALL | values), sweeps.trial_rng(1, number), {})
+
+
+def rms(values):
+    return np.sqrt(np.nanmean(np.square(values)))

@@ -1,0 +1,103 @@
+import json
+import threading
+
+import pytest
+import xarray as xr
+
+import sweeps
+from sweeps._store import lock
+from sweeps._store.folder import Folder
+from sweeps._store.repair import verify
+from tests.helpers import assert_is_draw, done_in, draw, files_of
+
+GRID = {"a": [1, 2]}
+
+
+@pytest.fixture
+def two_chunks(client, store):
+    sweeps.run(draw, GRID, trials=1, store=store, client=client)
+    sweeps.run(draw, GRID, trials=1100, store=store, client=client)
+    assert len(list(store.glob("y/c.*"))) == 2
+    return store
+
+
+def truncate(path):
+    path.write_bytes(path.read_bytes()[:-5])
+
+
+def flip_a_bit(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize("harm", [truncate, flip_a_bit, lambda path: path.unlink()])
+@pytest.mark.parametrize("name", ["y", "status"])
+def test_verify_puts_the_cells_of_a_bad_chunk_back_to_pending(client, two_chunks, harm, name):
+    assert verify(two_chunks).faults == []
+    harm(two_chunks / name / "c.0.1")
+    if name == "y":
+        with pytest.raises(ValueError, match="is damaged: a chunk of y"):
+            sweeps.open(two_chunks).load()
+    repairs = verify(two_chunks)
+    assert repairs.faults[0].startswith(f"{name}/c.0.1 is ")
+    assert 0 < repairs.cells == 2200 - done_in(two_chunks) < 2200
+    assert_is_draw(sweeps.run(draw, GRID, trials=1100, store=two_chunks, client=client))
+
+
+@pytest.mark.parametrize("key", ["y/c.0.0", "zarr.json", "y/zarr.json", "a/c.0", "trial/c.0"])
+def test_a_run_mends_damage_by_itself(client, two_chunks, key):
+    truncate(two_chunks / key)
+    sweeps.run(draw, GRID, trials=1100, store=two_chunks, client=client)
+    assert_is_draw(xr.open_zarr(two_chunks, consolidated=False))
+
+
+def test_what_is_not_a_store_is_left_alone(tmp_path):
+    (tmp_path / "thesis.tex").write_text("precious")
+    xr.Dataset({"x": ("t", [1])}).to_zarr(tmp_path / "other.zarr", consolidated=False)
+    before = files_of(tmp_path)
+    for path in (tmp_path, tmp_path / "thesis.tex", tmp_path / "other.zarr"):
+        with pytest.raises(ValueError, match="is not a sweep's store"):
+            sweeps.run(draw, GRID, trials=1, store=path)
+    with pytest.raises(ValueError, match="there is no store at"):
+        sweeps.open(tmp_path / "absent")
+    assert files_of(tmp_path) == before
+
+
+def test_a_later_format_is_refused(two_chunks):
+    path = two_chunks / "zarr.json"
+    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 99'))
+    with pytest.raises(ValueError, match="format version 99"):
+        sweeps.open(two_chunks)
+
+
+@pytest.fixture
+def elsewhere(store, monkeypatch):
+    """Writes the lock of a process on another machine."""
+    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.05)
+    owner = {"user": "someone", "host": "node7", "pid": 1, "since": "noon", "process_table": "?"}
+    return lambda beat, number=0: Folder(store).write(
+        f"bookkeeping/lock.{number}", json.dumps(owner | {"beat": beat}).encode()
+    )
+
+
+def test_a_writer_on_another_machine_holds_the_store_while_its_lock_beats(
+    store, elsewhere, monkeypatch
+):
+    elsewhere(0)
+    beat = threading.Timer(1, elsewhere, [1])
+    beat.start()
+    with pytest.raises(sweeps.RunError, match="someone on node7"), lock.Lock(Folder(store)):
+        pass
+    beat.join()
+    monkeypatch.setattr(lock, "SILENCE_SECONDS", 0.2)
+    with lock.Lock(Folder(store)):
+        assert lock.holder(Folder(store))["host"] != "node7"
+    assert lock.holder(Folder(store)) is None
+
+
+def test_a_writer_that_was_taken_for_dead_writes_no_more(store, elsewhere):
+    with lock.Lock(Folder(store)) as held:
+        elsewhere(0, number=1)
+        with pytest.raises(sweeps.RunError, match="taken over"):
+            held.check()

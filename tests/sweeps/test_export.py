@@ -1,0 +1,46 @@
+import csv
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.io import loadmat
+
+import sweeps
+from sweeps._export import export
+
+
+@pytest.fixture(scope="module")
+def dataset(client, tmp_path_factory):
+    def trial(rng, name, level):
+        if name == "plain" and level > 0:
+            raise sweeps.Infeasible("no")
+        return {"y": rng.normal(), "=odd name": -1.5}
+
+    grid = {"name": ["=1+1", "plain", "a;@b"], "level": [-1, math.inf]}
+    store = tmp_path_factory.mktemp("export") / "sweep.zarr"
+    return sweeps.run(trial, grid, trials=2, store=store, client=client)
+
+
+def test_every_format_holds_the_same_numbers(dataset, tmp_path):
+    for ending in ("csv", "parquet", "nc", "mat"):
+        export(dataset, tmp_path / f"out.{ending}")
+    expected = dataset.to_dataframe(["name", "level", "trial"]).reset_index()
+    parquet = pd.read_parquet(tmp_path / "out.parquet")
+    pd.testing.assert_frame_equal(parquet, expected[list(parquet)], check_dtype=False)
+    text = pd.read_csv(tmp_path / "out.csv", float_precision="round_trip")
+    np.testing.assert_array_equal(text[["level", "y"]], expected[["level", "y"]])
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "out.nc"), dataset)
+    matlab = loadmat(tmp_path / "out.mat", squeeze_me=True)
+    np.testing.assert_array_equal(matlab["x_odd_name"], expected["=odd name"])
+    assert matlab["name"].tolist() == expected["name"].tolist()
+
+
+def test_no_text_cell_of_a_csv_is_a_formula(dataset, tmp_path):
+    export(dataset, tmp_path / "out.csv")
+    content = (tmp_path / "out.csv").read_text()
+    heading, first, *_ = csv.reader(content.splitlines())
+    assert "'=odd name" in heading
+    assert first[:2] == ["'=1+1", "-1.0"]
+    assert '"a;@b"' in content
