@@ -24,8 +24,9 @@ def cosapd(problem: Problem) -> Targets:
     level = 10 ** (settings.cosapd_threshold_db / 10)
     if problem.n_targets is None:
         level = max(level, detection_threshold(problem))
-    # At a low threshold nearly every bin passes, so only those of the strongest cells are solved.
-    bins = np.unique(_strongest_cells(matched, level * noise, count, settings.cosapd_peaks_only)[0])
+    # At a low threshold nearly every bin passes, so only the strongest are solved.
+    detected = _strongest_cells(matched, level * noise, None, settings.cosapd_peaks_only)[0]
+    bins = list(dict.fromkeys(detected.tolist()))[:count]
 
     spectra = fft.fft(problem.filtered, axis=1, norm="ortho").T
     # The quieter bins hold no target, and so tell the noise.
@@ -43,7 +44,7 @@ def cosapd(problem: Problem) -> Targets:
 
 
 def _strongest_cells(
-    values: np.ndarray, above: float, count: int, peaks_only: bool
+    values: np.ndarray, above: float, count: int | None, peaks_only: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     kept = values > above
     if peaks_only:

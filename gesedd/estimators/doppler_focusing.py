@@ -7,4 +7,4 @@ from gesedd.model.targets import Targets
 
 def doppler_focusing(problem: Problem) -> Targets:
     """Focus the pulses on a Doppler grid, take the strongest cell, subtract it, and repeat."""
-    return pursue(problem, lambda fit: fit)
+    return pursue(problem, lambda fit: fit).targets()

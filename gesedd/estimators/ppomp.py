@@ -7,8 +7,9 @@ from gesedd.estimators.problem import Problem
 from gesedd.estimators.pursuit import pursue
 from gesedd.model.targets import Targets, wrap
 
-# In cells: how far an atom may move from where it was chosen, and a step too short to go on.
-_REACH, _SETTLED = 0.5, 1e-5
+# In cells: how far an atom may move from where it was chosen, and the step that is too short to
+# take, between atoms and after the last.
+_REACH, _SETTLED, _SETTLED_AT_LAST = 0.5, 1e-3, 1e-8
 
 
 def ppomp(problem: Problem) -> Targets:
@@ -17,22 +18,25 @@ def ppomp(problem: Problem) -> Targets:
 
     def perturb(fit: Fit) -> Fit:
         chosen.append((fit.delays[-1], fit.dopplers[-1]))
-        return _descend(fit, np.array(chosen).T, problem.settings.ppomp_steps)
+        return _descend(fit, np.array(chosen).T, _SETTLED)
 
-    return pursue(problem, perturb)
+    fit = pursue(problem, perturb)
+    if len(fit):
+        fit = _descend(fit, np.array(chosen[: len(fit)]).T, _SETTLED_AT_LAST)
+    return fit.targets()
 
 
-def _descend(fit: Fit, chosen: np.ndarray, most_steps: int) -> Fit:
+def _descend(fit: Fit, chosen: np.ndarray, settled: float) -> Fit:
     cell = np.array([[1], [1 / fit.misfit.problem.n_pulses]])
     rate = 1.0
-    for _ in range(most_steps):
+    for _ in range(fit.misfit.problem.settings.ppomp_steps):
         offsets = np.array([fit.delays - chosen[0], wrap(fit.dopplers - chosen[1])]) / cell
         step = rate * (fit.descent / _curvatures(fit)).reshape(2, -1) / cell
         moved = np.clip(offsets + step, -_REACH, _REACH)
-        if np.abs(moved - offsets).max() < _SETTLED:
+        if np.abs(moved - offsets).max() < settled:
             break
         trial = fit.misfit.at(*(chosen + moved * cell))
-        if trial.residual_energy < fit.residual_energy:
+        if trial.residual_energy <= fit.residual_energy:
             fit = trial
         else:
             rate /= 2

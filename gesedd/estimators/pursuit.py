@@ -5,10 +5,9 @@ from collections.abc import Callable
 from gesedd.estimators.delay_doppler_map import DelayDopplerMap, detection_threshold, most_targets
 from gesedd.estimators.fitting import Fit, Misfit
 from gesedd.estimators.problem import Problem
-from gesedd.model.targets import Targets
 
 
-def pursue(problem: Problem, adjust: Callable[[Fit], Fit]) -> Targets:
+def pursue(problem: Problem, adjust: Callable[[Fit], Fit]) -> Fit:
     """Add the residual's strongest cell and `adjust`, K times or until one is not significant."""
     grid = DelayDopplerMap(problem, problem.settings.pursuit_density)
     fit = Misfit(problem).nothing()
@@ -17,4 +16,4 @@ def pursue(problem: Problem, adjust: Callable[[Fit], Fit]) -> Targets:
         if problem.n_targets is None and larger.significance[-1] < detection_threshold(problem):
             break
         fit = larger
-    return fit.targets()
+    return fit

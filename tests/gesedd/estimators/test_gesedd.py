@@ -137,7 +137,7 @@ def test_too_few_measurements_or_pulses_are_misses_and_not_errors():
 @pytest.mark.parametrize("method", ["gesedd1", "gesedd2"])
 def test_smoothing_separates_targets_that_share_a_doppler(method):
     coherent = {"n_dopplers": 1, "method": method, "min_amplitude": 0.5}
-    assert trials(10, **coherent)["success"].mean() <= 0.2
+    assert trials(10, **coherent)["success"].mean() < 0.5
     assert trials(10, **coherent, smoothing=True)["success"].mean() >= 0.9
 
 

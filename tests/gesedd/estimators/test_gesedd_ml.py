@@ -74,11 +74,9 @@ def test_clutter_of_two_unknown_bands_is_learnt():
     )
     measurements = made.measurements.copy()
     for centre, size in zip(gaps[:2], (3, 0.5), strict=True):
-        dopplers = centre + rng.normal(0, 0.005, 500)
-        lines = complex_normal(rng, 500, 1, size**2 / 10) * np.exp(
-            2j * np.pi * np.outer(dopplers, range(64))
-        )
-        measurements += dictionary.atoms(rng.uniform(0, 400, 500)).T @ lines
+        lines = np.exp(2j * np.pi * np.outer(centre + rng.normal(0, 0.005, 100), range(64)))
+        gains = complex_normal(rng, 400, 100, size**2 / 1000)
+        measurements += dictionary.atoms(np.arange(400.0)).T @ gains @ lines
     found = METHODS["gesedd_ml"](Problem(measurements, dictionary, 512, 400))
     np.testing.assert_allclose(np.sort(found.delay), np.sort(scene.delay), atol=0.05)
 
