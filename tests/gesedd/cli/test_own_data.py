@@ -2,8 +2,6 @@
 
 import csv
 import json
-import shlex
-import sys
 
 import numpy as np
 import pytest
@@ -11,7 +9,6 @@ import pytest
 import sweeps
 from gesedd.captures.capture import Capture
 from gesedd.captures.plot import matched_filter_map
-from gesedd.cli import main
 from gesedd.study.file import load_study
 
 SMALL = "--set n_samples=400 --set n_targets=3 --set n_pulses=24"
@@ -21,21 +18,6 @@ RADAR = (
     f"--sample-rate {RATE} --pri {PRI} --chirp-bandwidth {-BANDWIDTH} --chirp-width {WIDTH} "
     "--chirp-direction down"
 )
-
-
-@pytest.fixture
-def gesedd(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, code=0):
-        monkeypatch.setattr(sys, "argv", ["gesedd", *shlex.split(command)])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        output = capsys.readouterr()
-        assert stopped.value.code == code, output.err
-        return output
-
-    return run
 
 
 def down_chirp(time):

@@ -1,0 +1,1 @@
+"""Measurements of speed, memory and statistical efficiency: `python -m benchmarks [NAME ...]`."""

@@ -1,0 +1,108 @@
+"""A study on a real one-node SLURM, whose daemons listen on loopback. It needs root."""
+
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import sweeps
+from gesedd.study.file import load_study
+from tests.helpers import done_in, free_port, process, wait_for
+
+pytestmark = pytest.mark.system
+
+STUDY = ["n_samples=512", "n_pulses=32", "n_targets=4", "trials=600"]
+
+
+def output_of(*command):
+    return subprocess.run(command, capture_output=True, text=True).stdout.split()
+
+
+@pytest.fixture
+def slurm(monkeypatch):
+    assert shutil.which("slurmctld"), "install slurmctld, slurmd, slurm-client and munge"
+    with ExitStack() as stack:
+        # A socket's path must be short.
+        home = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
+        host, key, gate = socket.gethostname().split(".")[0], home / "key", home / "socket"
+        settings = {
+            "ClusterName": "test",
+            "SlurmctldHost": f"{host}(127.0.0.1)",
+            "SlurmctldPort": free_port(),
+            "SlurmdPort": free_port(),
+            "CommunicationParameters": "NoCtldInAddrAny,NoInAddrAny",
+            "AuthInfo": f"socket={gate}",
+            "StateSaveLocation": home,
+            "SlurmdSpoolDir": home,
+            "SlurmctldPidFile": home / "controller.pid",
+            "SlurmdPidFile": home / "node.pid",
+            "ProctrackType": "proctrack/linuxproc",
+            "SelectType": "select/cons_tres",
+            "SelectTypeParameters": "CR_CPU",
+            "SlurmdParameters": "config_overrides",
+            "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000",
+            "PartitionName": "short Nodes=ALL State=UP",
+        }
+        (home / "slurm.conf").write_text("".join(f"{k}={v}\n" for k, v in settings.items()))
+        monkeypatch.setenv("SLURM_CONF", str(home / "slurm.conf"))
+        key.write_bytes(os.urandom(128))
+        key.chmod(0o600)
+
+        def start(*command):
+            log = stack.enter_context((home / f"{command[0]}.log").open("w"))
+            daemon = stack.enter_context(subprocess.Popen(command, stdout=log, stderr=log))
+            stack.callback(daemon.terminate)
+
+        files = (f"--{name}-file={home / name}" for name in ("key", "pid", "seed"))
+        start("munged", "--foreground", "--force", f"--socket={gate}", *files)
+        wait_for(gate.exists)
+        start("slurmctld", "-D")
+        start("slurmd", "-D")
+        wait_for(lambda: output_of("sinfo", "-ho", "%t") == ["idle"])
+        yield
+        output_of("scancel", "--me")
+        wait_for(lambda: not output_of("squeue", "-h"))
+
+
+def test_a_cancelled_job_is_replaced_and_the_numbers_are_those_of_a_local_run(
+    slurm, store, client, tmp_path
+):
+    def run(*flags):
+        settings = [word for one in STUDY for word in ("--set", one)]
+        job = (
+            "--slurm",
+            "--jobs",
+            2,
+            "--memory",
+            "1GB",
+            "--walltime",
+            "00:10:00",
+            "--interface",
+            "lo",
+        )
+        command = ("-m", "gesedd", "run", "quickstart", "--store", store)
+        return process(*command, *settings, *job, *flags, cwd=tmp_path)
+
+    def jobs():
+        return set(output_of("squeue", "-ho", "%A", "--states=PENDING,RUNNING"))
+
+    with run("--queue", "absent") as refused:
+        assert "SLURM refused the job" in refused.communicate(timeout=120)[1]
+    with run("--queue", "short") as child:
+        wait_for(lambda: done_in(store) > 100)
+        first = jobs()
+        assert len(first) == 2
+        output_of("scancel", min(first))
+        wait_for(lambda: jobs() - first)
+        errors = child.communicate(timeout=600)[1]
+        assert child.returncode == 0, errors
+    assert not jobs()
+    arguments = load_study("quickstart", STUDY).sweep_arguments()
+    local = sweeps.run(**arguments, store=tmp_path / "local.zarr", client=client)
+    xr.testing.assert_equal(sweeps.open(store).drop_vars("seconds"), local.drop_vars("seconds"))

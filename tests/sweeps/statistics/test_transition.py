@@ -1,0 +1,70 @@
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import special
+
+import sweeps
+from benchmarks.transitions import coverage_and_error
+from tests.helpers import ROOT, process
+
+X = np.arange(20.0)
+
+
+def curve(rates, trials=200):
+    outcomes = np.random.default_rng(0).random((len(X), trials)) < np.asarray(rates)[:, None]
+    return xr.Dataset({"success": (("x", "trial"), outcomes.astype(float))}, {"x": X})
+
+
+@pytest.mark.parametrize("level", [0.5, 0.9, 0.99])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_crossing_and_width_of_a_logistic_curve(level, sign):
+    found = sweeps.crossing(curve(special.expit(sign * (X - 9.3)), 2000), "success", "x", level)
+    assert found["value"] == pytest.approx(9.3 + sign * special.logit(level), abs=0.3)
+    assert found["low"] < found["value"] < found["high"]
+    assert found["width"] == pytest.approx(2 * np.log(9), abs=0.25)
+
+
+@pytest.mark.parametrize(
+    ("rates", "note"),
+    [
+        (X / 100, "not bracketed: the rate stays below 50%"),
+        (1 - X / 100, "not bracketed: the rate stays at or above 50%"),
+        (np.sin(X / 6) ** 2, "not monotone"),
+    ],
+)
+def test_no_number_where_there_is_no_one_crossing(rates, note):
+    found = sweeps.crossing(curve(rates), "success", "x")
+    assert note in found["note"].item()
+    assert np.isnan([found[name] for name in ("value", "low", "high", "width")]).all()
+
+
+def test_the_precision_policy_spends_most_where_the_rate_is_even():
+    policy = sweeps.adaptive_policy({"policy": "precision", "half_width": 0.05})
+    outcomes = np.random.default_rng(0).random((2, 1000)) < [[0], [0.5]]
+    rounds = policy.rounds({"p": [0, 0.5]}, 1000)
+    _, counts = next(rounds)
+    with pytest.raises(StopIteration):
+        while True:
+            _, counts = rounds.send(np.where(np.arange(1000) < counts[:, None], outcomes, np.nan))
+    assert counts[0] < 50
+    assert 380 < counts[1] < 1.3 * 385
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("shared_draws", [True, False])
+def test_intervals_cover_and_adaptive_trials_save_a_factor_of_five(shared_draws):
+    uniform = coverage_and_error(500, 2000, adaptive=False, shared_draws=shared_draws)
+    adaptive = coverage_and_error(500, 400, adaptive=True, shared_draws=shared_draws)
+    assert 0.92 <= uniform[0] <= 0.98
+    assert 0.92 <= adaptive[0] <= 0.98
+    assert adaptive[1] <= uniform[1]
+
+
+@pytest.mark.system
+def test_the_example_finds_the_donoho_tanner_transition(tmp_path):
+    with process(ROOT / "examples" / "donoho_tanner.py", cwd=tmp_path) as child:
+        output = child.communicate(timeout=600)[0]
+    found = list(map(float, re.findall(r"K/M = (\S+)", output)))
+    assert found == pytest.approx([0.267, 0.386], abs=0.03)

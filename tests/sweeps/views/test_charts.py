@@ -1,0 +1,98 @@
+"""Awkward stores give a sensible picture or a plain sentence."""
+
+import math
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import sweeps
+from sweeps._views.draw import draw
+from sweeps._views.explorer import to_csv
+from sweeps._views.interactive import Figure
+from sweeps._views.results import Results
+from sweeps._views.static import render
+from sweeps._views.view import KINDS, View
+
+MARKUP = "<img src=x onerror=alert(1)></script>$x^"
+
+
+def sweep(status=1, error=None, **axes):
+    axes = axes or {"a": [1, 2, 3], "b": [0.0, 1.0]}
+    dimensions, shape = (*axes, "trial"), (*map(len, axes.values()), 20)
+    status = np.broadcast_to(status, shape)
+    draws = np.where(status == 1, np.random.default_rng(0).random(shape), np.nan)
+    variables = {
+        "error": (dimensions, draws if error is None else draws * error, {"scale": "log"}),
+        "success": (dimensions, np.round(draws)),
+        "status": (dimensions, status),
+    }
+    return xr.Dataset(variables, {**axes, "trial": range(20)}, {"title": MARKUP})
+
+
+AWKWARD = {
+    "empty": sweep(0).drop_vars(["error", "success"]),
+    "partial": sweep([[[1] * 3 + [0] * 17], [[0] * 20], [[3] * 20]]),
+    "all failed": sweep(2),
+    "one point": sweep(a=[1]),
+    "zeros": sweep(error=[[[0]], [[1]], [[1]]]),
+    "only zeros": sweep(error=0),
+    "infinite axis": sweep(a=[0, 10, math.inf], b=[1, 2]),
+    "text axes": sweep(a=[MARKUP, "=1+1"], b=[False, True]),
+}
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_each_view_is_drawn_or_refused_in_words(name):
+    results = Results.open([AWKWARD[name]])
+    charts = [draw(results, View())]
+    for kind in KINDS:
+        try:
+            charts.append(draw(results, View(kind)))
+        except ValueError as refusal:
+            assert str(refusal).startswith(("No trial has", "This sweep has too few", "A boundary"))
+    for chart in (chart for chart in charts if not chart.blank):
+        for axis in (chart.x, chart.y):
+            assert (0 if axis.log else -math.inf) < axis.limits[0] < axis.limits[1] < math.inf
+        heights = np.concatenate([[], *(marks.y for one in chart.series for marks in one.marks)])
+        assert ((chart.y.limits[0] <= heights) & (heights <= chart.y.limits[1])).all()
+        assert chart.cells or len(heights)
+    assert Figure(charts[0], 300, 3).model.renderers
+    assert render(charts, "svg").startswith(b"<?xml")
+
+
+def test_the_sentences():
+    def chart(name):
+        return draw(Results.open([AWKWARD[name]]), View("curves", "error"))
+
+    assert chart("all failed").blank == "Every trial run here failed (120)."
+    assert chart("zeros").y.log
+    assert "▽ marks zero" in chart("zeros").notes[0]
+    assert "∞" in chart("infinite axis").x.ticks.values()
+
+
+def test_curves_and_their_download_hold_the_statistic():
+    dataset = AWKWARD["text axes"]
+    chart = draw(Results.open([dataset]), View("curves", "error", "rms", x="a", by="b"))
+    expected = np.sqrt((dataset["error"] ** 2).mean("trial"))
+    np.testing.assert_allclose([one.marks[0].y for one in chart.series], expected.T)
+    assert "20 trials" in chart.series[0].marks[0].hover[0]
+    assert f"False,'=1+1,{expected.values[1, 0]}," in to_csv(chart).decode()
+
+
+def test_two_stores_are_compared_trial_by_trial():
+    first = sweep(a=[1, 2]).assign_attrs(study="first")
+    second = first.assign(error=first["error"] + 0.5).assign_attrs(study="second")
+    chart = draw(Results.open([first, second]), View("curves", "error", baseline="first"))
+    for end in ("low", "high"):
+        np.testing.assert_allclose(chart.table[f"error_mean_minus_first_{end}"][2:], 0.5)
+
+
+@pytest.mark.parametrize(
+    ("ending", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("html", b"<!DOC")]
+)
+def test_reports_in_each_format_keep_text_as_text(tmp_path, ending, start):
+    sweeps.report(AWKWARD["text axes"], tmp_path / f"report.{ending}")
+    content = (tmp_path / f"report.{ending}").read_bytes()
+    assert content.startswith(start)
+    assert b"<img src=x" not in content
