@@ -77,9 +77,7 @@ def compare_with_bare_processes(folder: Path) -> None:
     options = {"trials": RADAR_TRIALS, "store": folder / "radar", "workers": 2, "progress": False}
     with peak_megabytes(psutil.Process().children) as peak:
         ours = seconds(lambda: sweeps.run(RadarTrial(), {}, **options))
-    print(
-        f"{RADAR_TRIALS} paper-size trials: two bare processes {alone:.0f} s, two workers {ours:.0f} s"
-    )
+    print(f"{RADAR_TRIALS} paper-size trials: bare {alone:.0f} s, on workers {ours:.0f} s")
     print(f"the workers deliver {alone / ours:.0%}, and the larger holds {peak[0]:.0f} MB")
 
 

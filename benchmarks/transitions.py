@@ -48,5 +48,5 @@ if __name__ == "__main__":
             )
             draws = "shared" if shared else "independent"
             print(
-                f"{draws:11} draws, {kind:8} {trials:4} trials: covers {coverage:.1%}, RMS error {error:.3f}"
+                f"{draws:11} {kind:8} {trials:4} trials: covers {coverage:.1%}, error {error:.3f}"
             )

@@ -91,11 +91,12 @@ def check_worker(job: Job) -> None:
 def run_batch(job: Job, axes: Axes, cells: np.ndarray) -> Outcome:
     """Each row of `cells` is an index into each of `axes`, and then a trial's number."""
     batch = _Batch(*load(job), job, axes, cells)
-    with threadpool_limits(1):
-        if job.time_limit is None:
-            batch.run()
-            return batch.outcome(batch.finished)
+    # Not restored afterwards: another thread of this worker may be in the middle of a batch.
+    threadpool_limits(1)
+    if job.time_limit is not None:
         return _run_watched(batch, job.time_limit)
+    batch.run()
+    return batch.outcome(batch.finished)
 
 
 def call_trial(

@@ -203,7 +203,7 @@ def _layers(chart: Chart, height: int) -> hv.Overlay:
         pd.DataFrame(sample).hvplot.scatter("x", "y", hover=False, **size),
     ]
     if cells := chart.cells:
-        rectangles = hv.Rectangles([(1, 1, 2, 2, 1)], vdims="value").opts(
+        rectangles = hv.Rectangles([(1, 1, 2, 2, 1), (1, 1, 2, 2, 2)], vdims="value").opts(
             color="value",
             cmap=style.palette(cells.colour_map),
             clim=cells.scale.limits,

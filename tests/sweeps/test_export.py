@@ -29,7 +29,7 @@ def test_every_format_holds_the_same_numbers(dataset, tmp_path):
     expected = dataset.to_dataframe(["name", "level", "trial"]).reset_index()
     parquet = pd.read_parquet(tmp_path / "out.parquet")
     pd.testing.assert_frame_equal(parquet, expected[list(parquet)], check_dtype=False)
-    text = pd.read_csv(tmp_path / "out.csv", float_precision="round_trip")
+    text = pd.read_csv(tmp_path / "out.csv")
     np.testing.assert_array_equal(text[["level", "y"]], expected[["level", "y"]])
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "out.nc"), dataset)
     matlab = loadmat(tmp_path / "out.mat", squeeze_me=True)

@@ -59,7 +59,8 @@ def test_workers_use_one_blas_thread(client, store):
 
         threadpoolctl.threadpool_limits(2)
 
-    client.run(widen)
+    for worker in client.nthreads():
+        client.submit(widen, workers=[worker], pure=False).result()
     assert (sweeps.run(trial, {}, trials=4, store=store, client=client)["threads"] == 1).all()
 
 

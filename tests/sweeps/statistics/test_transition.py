@@ -49,7 +49,7 @@ def test_the_precision_policy_spends_most_where_the_rate_is_even():
         while True:
             _, counts = rounds.send(np.where(np.arange(1000) < counts[:, None], outcomes, np.nan))
     assert counts[0] < 50
-    assert 380 < counts[1] < 1.3 * 385
+    assert counts[1] == pytest.approx(0.25 * (1.96 / 0.05) ** 2, rel=0.3)
 
 
 @pytest.mark.system

@@ -24,6 +24,10 @@ def stamped(rng, a, b):
     return draw(rng, a, b) | {"seconds": time.time()}
 
 
+def shifted(shift):
+    return lambda rng, a, b: draw(rng, a + shift, b)
+
+
 @pytest.fixture
 def run(client, store):
     def run(grid, trials=3, trial=stamped, store=store, **options):
@@ -168,13 +172,13 @@ def test_merge_joins_parts_and_ignores_timings(run, tmp_path, store):
     [
         ({"seed": 1}, "seed: 0 in the store, 1 here"),
         ({"version": "2"}, "other code: version 2, not 1"),
-        ({"trial": lambda rng, a, b: draw(rng, a + 1, b)}, "conflict at a=1, b=1"),
+        ({"trial": shifted(1)}, "conflict at a=1, b=1"),
     ],
 )
 def test_merge_refuses_conflicts_and_writes_nothing(run, tmp_path, store, change, cause):
     grid = {"a": [1], "b": [1]}
-    run(grid, trial=lambda rng, a, b: draw(rng, a, b), store=tmp_path / "one", version="1")
-    same = {"trial": lambda rng, a, b: draw(rng, a, b), "version": "1"}
+    run(grid, trial=shifted(0), store=tmp_path / "one", version="1")
+    same = {"trial": shifted(0), "version": "1"}
     run(grid, store=tmp_path / "two", **same | change)
     with pytest.raises(ValueError, match=cause):
         merge([tmp_path / "one", tmp_path / "two"], store)
