@@ -35,7 +35,7 @@ def new_page():
         page.on("console", lambda note: note.type == "error" and problems.append(note.text))
         yield page
         browser.close()
-    assert problems == []
+    assert not problems, problems
 
 
 @contextmanager

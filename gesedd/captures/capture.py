@@ -160,7 +160,9 @@ def _assemble(source: _Source, matrix: np.ndarray | None, pulse: np.ndarray | No
         raise ValueError(f"--pulses {hints.pulses}: there are only {data.shape[1]} pulses")
 
     # SigMF recordings of baseband data often state a centre frequency of 0.
-    unknown_carrier = hints.carrier is None and np.array_equal(source.variables.get("carrier"), 0)
+    unknown_carrier = hints.carrier is None and np.array_equal(
+        source.variables.get("carrier", 1), 0
+    )
     carrier = None if unknown_carrier else source.positive("carrier", hints.carrier)
     capture = Capture(data[:, : hints.pulses], matrix, pulse, sample_rate, pri, carrier)
     _check_window(capture)

@@ -64,8 +64,12 @@ def parameters_at(dataset: xr.Dataset, point: Mapping[str, Any]) -> Parameters:
 
 def measurements_per_unit(axis: str, k: int, n: int) -> float:
     """What turns a value of one of the ways of giving M into measurements."""
-    scales = {"n_measurements": 1, "compression_ratio": n, "bound_factor": theorem1_scale(k, n)}
-    return float(scales[axis])
+    scales = {
+        "n_measurements": 1,
+        "compression_ratio": n,
+        "bound_factor": float(theorem1_scale(k, n)),
+    }
+    return scales[axis]
 
 
 def default_axis(dataset: xr.Dataset) -> str:

@@ -55,7 +55,8 @@ def design_studies(overrides: Sequence[str], probability: float, budget: int | N
         "budget": budget,
         "refine": 6,
     }
-    studies, top = [], 2 * parameters.k_delays
+    studies: list[Study] = []
+    top = 2 * parameters.k_delays
     while not studies or top < largest:
         top *= _WIDENING
         grid = {_AXIS: [value for value in values if value <= top]}

@@ -28,7 +28,7 @@ def expand(table: Mapping[str, Any], *, whole: bool) -> list[float]:
     _check_count(int(num))
     shares = [i / max(int(num) - 1, 1) for i in range(int(num))]
     if spacing == "linear":
-        values = _stepped(start, stop, (stop - start) / max(num - 1, 1) or Fraction(1))
+        values = _stepped(start, stop, (stop - start) / max(int(num) - 1, 1) or Fraction(1))
     elif min(start, stop) > 0:
         values = [float(start) ** (1 - share) * float(stop) ** share for share in shares]
     else:

@@ -25,7 +25,7 @@ class UserFile:
         """Of the numbers alone: a MATLAB file also holds the time it was saved."""
         numbers = np.ascontiguousarray(self.array + 0.0, dtype="<c16")
         digest = hashlib.sha256(str(numbers.shape).encode())
-        digest.update(numbers)
+        digest.update(numbers.data)
         return digest.hexdigest()[:16]
 
 

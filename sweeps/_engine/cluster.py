@@ -84,7 +84,9 @@ def _local(workers: int) -> Iterator[Client]:
 def _main_script_hidden() -> Iterator[None]:
     """A new process would run the user's script again, which without a guard never ends."""
     main = vars(sys.modules["__main__"])
-    hidden = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, object] = {
+        name: main[name] for name in ("__file__", "__spec__") if name in main
+    }
     main.pop("__file__", None)
     main["__spec__"] = None
     try:

@@ -48,13 +48,13 @@ class Driver:
             writer.grow(with_code_of(writer.manifest, study.manifest))
         axes, trials = study.manifest.axes, study.manifest.trials
         if study.adaptive is None:
-            plan = self._plan(axes, trials, accept_changed_code)
+            plan = self._plan(axes, trials, accept_code=accept_changed_code)
             for cells in plan.cells(state=FAILED) if retry_failed else ():
                 writer.forget(cells)
             self._fill(plan)
             return
         rounds = study.adaptive.rounds(axes, trials)
-        plan = self._plan(*next(rounds), accept_changed_code)
+        plan = self._plan(*next(rounds), accept_code=accept_changed_code)
         for cells in writer.arrays.cells_in(FAILED) if retry_failed else ():
             writer.forget(cells)
         while True:
@@ -67,14 +67,14 @@ class Driver:
                     f"only {', '.join(writer.manifest.metrics)}"
                 )
             try:
-                plan = self._plan(*rounds.send(plan.values(study.adaptive.metric)), False)
+                plan = self._plan(*rounds.send(plan.values(study.adaptive.metric)))
             except StopIteration:
                 return
 
     def _has_results(self) -> bool:
         return next(self._writer.arrays.cells_in(DONE), None) is not None
 
-    def _plan(self, axes: Axes, counts: np.ndarray | int, accept_code: bool) -> Plan:
+    def _plan(self, axes: Axes, counts: np.ndarray | int, *, accept_code: bool = False) -> Plan:
         writer = self._writer
         asked = replace(self._study.manifest, axes=axes, trials=int(np.max(counts)))
         writer.grow(grown(writer.manifest, asked, str(writer.folder), accept_code))

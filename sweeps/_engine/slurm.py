@@ -17,6 +17,7 @@ from sweeps._errors import RunError
 
 _CHECK_SECONDS = 5.0
 _MOST_BARREN_ROUNDS = 3
+_NO_WORKER_PAGES = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ def slurm_client(slurm: Slurm) -> Iterator[Client]:
             log_directory=setting("log-directory", "slurm-logs"),
             scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0"}
             | setting("scheduler-options", {}),
+            worker_extra_args=[*_NO_WORKER_PAGES, *setting("worker-extra-args", [])],
             silence_logs=logging.CRITICAL + 1,
         )
     # Leaving the cluster cancels its jobs.

@@ -1,7 +1,8 @@
 """The finished trials of one metric, read from a dataset a block at a time."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -59,12 +60,12 @@ def tabulate(
     dataset: xr.Dataset,
     metric: str,
     axes: Sequence[str],
-    columns: dict[str, type],
+    columns: Mapping[str, type],
     reduce: Callable[[dict[str, slice]], Sequence[np.ndarray]],
 ) -> xr.Dataset:
     """A dataset over `axes` whose variables `reduce` computes for each block of them."""
     shape = [dataset.sizes[axis] for axis in axes]
-    arrays = [np.zeros(shape, dtype) for dtype in columns.values()]
+    arrays: list[Any] = [np.zeros(shape, dtype) for dtype in columns.values()]
     if math.prod(shape):
         for block in blocks(dataset, axes, dataset[metric].size):
             where = tuple(block.get(axis, slice(None)) for axis in axes)

@@ -69,7 +69,7 @@ def array_metadata(
     }
 
 
-def open_array(folder: Folder, name: str, metadata: dict[str, Any]) -> zarr.Array[Any]:
+def open_array(folder: Folder, name: str, metadata: Any) -> zarr.Array[Any]:
     # A chunk of nothing but NaN is written too, so that a missing one is known to be lost.
     config: Any = {"write_empty_chunks": True}
     return zarr.Array(zarr.AsyncArray(metadata, StorePath(folder.zarr, name), config))

@@ -36,7 +36,8 @@ def writing(folder: Folder, if_new: Manifest) -> Iterator[tuple[Writer, Repairs]
         writer = Writer(folder, lock, find_manifest(folder) or if_new)
         rebuilt = writer.conform()
         writer.remove_leftovers()
-        arrays, faults, cells = writer.arrays, [], 0
+        arrays, cells = writer.arrays, 0
+        faults: list[str] = []
         stored = {name: arrays.stored_chunks(name) for name in arrays.names}
         for chunk in sorted(set().union(*stored.values())):
             found, finished = _inspect(arrays, chunk, stored)

@@ -10,6 +10,8 @@ from sweeps._views.view import UNGROUPED, View, find_value, require
 
 Query = Mapping[str, Sequence[str]]
 
+_PLAIN_FIELDS = {"metric", "statistic", "x", "y", "by", "baseline"}
+
 
 def to_query(view: View, point: Point | None, trial: int | None) -> str:
     fields = {
@@ -36,7 +38,7 @@ def read_view(query: Query) -> View:
         among_successes="successes" in first,
         level=float(first.get("level", View.level)),
         at=_section(query, "at."),
-        **{key: first.get(key) for key in ("metric", "statistic", "x", "y", "by", "baseline")},
+        **{key: first[key] for key in first.keys() & _PLAIN_FIELDS},
     )
 
 

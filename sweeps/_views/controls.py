@@ -162,7 +162,8 @@ class Controls:
     def _with_roles(self, view: View, **roles: Any) -> View:
         """An axis that leaves the picture returns to the value it last had."""
         view = replace(view, baseline=None, **roles)
-        kept = {view.by: view.at[view.by]} if view.by == self._view.by in view.at else {}
+        by = str(view.by)
+        kept = {by: view.at[by]} if view.by == self._view.by in view.at else {}
         return replace(view, at=kept, preferred=dict(self._remembered))
 
 

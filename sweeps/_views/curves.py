@@ -76,7 +76,8 @@ def banded_curve(
 
     def marks(chosen: np.ndarray, shape: str, hollow: bool) -> Marks:
         indices = np.flatnonzero(chosen)
-        tips, clicks = ([texts[i] for i in indices if texts] for texts in (hover, points))
+        tips = [hover[i] for i in indices.tolist() if hover]
+        clicks = [points[i] for i in indices.tolist() if points]
         size = 8 if len(x.values) <= 25 else 5
         return Marks(x.places[indices], value[indices], shape, tips, clicks, size, hollow)
 
@@ -127,7 +128,7 @@ def _joined(strokes: Sequence[np.ndarray]) -> np.ndarray:
 def _extent(fields: np.ndarray, bounds: np.ndarray | None) -> np.ndarray:
     """What the value axis must hold. An interval that reaches zero just runs off its foot."""
     ends = fields[..., 1:3].ravel()
-    extra = [] if bounds is None else bounds[bounds > 0]
+    extra = np.empty(0) if bounds is None else bounds[bounds > 0]
     return np.r_[fields[..., 0].ravel(), ends[ends != 0], extra]
 
 

@@ -4,6 +4,7 @@ import asyncio
 import io
 import time
 from functools import partial
+from typing import Any
 
 import pandas as pd
 import panel as pn
@@ -44,7 +45,7 @@ class Explorer(pn.viewable.Viewer):
         self._keeps_url = query is not None
         self._next_poll = 0.0
         self._progress, self._problem = Text("note"), Text("warning")
-        self.controls = Controls(results, self.show)
+        self.controls = Controls(results, self.choose)
         self.trials = TrialPane(self._update_url)
         self._chart_pane = ChartPane(height=440, legend_columns=4, on_click=self.open_point)
         self.view = complete(results, View())
@@ -53,7 +54,7 @@ class Explorer(pn.viewable.Viewer):
             if picked := address.read_trial(results, query or {}):
                 self.trials.open(results, self.view, *picked)
         except ValueError as error:
-            self.show(self.view)
+            self.choose(self.view)
             self._problem.set(f"This address does not fit the store. {error}")
         hint = Text("note", "Bands are 95% intervals. Click a point to see its trials.")
         self._layout = pn.Row(
@@ -79,11 +80,12 @@ class Explorer(pn.viewable.Viewer):
 
     def __panel__(self) -> pn.Row:
         if self._polling is None:
-            self._polling = pn.state.add_periodic_callback(self.refresh, 1000 * _POLL_SECONDS)
+            refresh: Any = self.refresh  # Panel takes a coroutine function, though not by its types
+            self._polling = pn.state.add_periodic_callback(refresh, 1000 * _POLL_SECONDS)
         return self._layout
 
     @pn.io.hold()
-    def show(self, view: View) -> None:
+    def choose(self, view: View) -> None:
         """Draw a view, or say why not and keep the last one."""
         try:
             self._show(self.results, view)

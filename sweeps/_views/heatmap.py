@@ -6,7 +6,7 @@ import numpy as np
 
 from sweeps._store import PENDING
 from sweeps._views.boundaries import Crossings, can_cross, transposed
-from sweeps._views.chart import Cells, Chart
+from sweeps._views.chart import Cells, Chart, Series
 from sweeps._views.scales import GridScale, off_scale, onto
 from sweeps._views.selection import Selection, place
 
@@ -35,7 +35,8 @@ def draw_heatmap(selection: Selection) -> list[Chart]:
             [selection.hover(*pair) for pair in zip(points, rows, strict=True)],
             [{**at, **point} for point in points],
         )
-        series, notes = [], []
+        series: list[Series] = []
+        notes: list[str] = []
         columns = selection.summary_columns(fields[index])
         if crossings:
             upright = crossings.along == view.y
@@ -85,13 +86,13 @@ def _cells(
         shown, edges = _cells(selection, y, x, begun.T)
         return shown[::-1], edges[[2, 3, 0, 1]]
     across = x.edges()
-    shown, edges = [], []
+    indices, borders = [], []
     for i, column in enumerate(begun):
         rows = np.flatnonzero(column) if column.any() else np.arange(len(column))
         up = y.edges(rows)
-        shown += [(i, j) for j in rows]
-        edges += [(*across[i : i + 2], *up[k : k + 2]) for k in range(len(rows))]
-    return np.array(shown).T, np.array(edges).T
+        indices += [(i, j) for j in rows]
+        borders += [(*across[i : i + 2], *up[k : k + 2]) for k in range(len(rows))]
+    return np.array(indices).T, np.array(borders).T
 
 
 def _crossings(selection: Selection, x: GridScale, y: GridScale) -> Crossings | None:

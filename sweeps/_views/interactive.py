@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from bokeh import models
 from bokeh.core.property.vectorization import Field
+from bokeh.models.annotations.legends import ColorBar, Legend, LegendItem
 
 from sweeps._views import style
 from sweeps._views.chart import Axis, Chart, Marks, Point
@@ -91,7 +92,7 @@ class Figure:
         if chart.x.ticks and sum(map(len, chart.x.ticks.values())) > 50:
             model.xaxis[0].major_label_orientation = 0.5
         if chart.cells:
-            model.select_one(models.ColorBar).update(
+            model.select_one(ColorBar).update(
                 title=_plain(chart.cells.scale.label), title_text_font_style="normal", width=14
             )
         tipped = [self.renderers[name] for name in ("cells", "marks") if name in self.renderers]
@@ -102,7 +103,7 @@ class Figure:
             tools=[zoom, models.PanTool(), models.ResetTool(), hover], logo=None, active_drag=zoom
         )
         items = [
-            models.LegendItem(
+            LegendItem(
                 label={"value": _plain(series.label)},
                 renderers=[self.renderers["lines"], self.renderers["marks"]],
                 index=row,
@@ -111,14 +112,14 @@ class Figure:
             if series.label
         ]
         if items:
-            legend = models.Legend(
+            legend = Legend(
                 items=items,
                 ncols=min(len(items), legend_columns),
                 location="left",
                 orientation="horizontal",
                 border_line_color=None,
                 glyph_width=28,
-                spacing=2,
+                spacing=6,
                 padding=2,
                 margin=4,
                 label_standoff=4,
@@ -180,7 +181,9 @@ def _points(chart: Chart) -> list[Any]:
     if chart.cells:
         return list(chart.cells.points)
     marks = (group for group, _ in _all_marks(chart))
-    return [point for group in marks for point in group.points or [None] * len(group.x)]
+    return [
+        group.points[i] if group.points else None for group in marks for i in range(len(group.x))
+    ]
 
 
 def _frame(chart: Chart) -> tuple[Any, ...]:

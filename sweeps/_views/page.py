@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 import numpy as np
 from bokeh.embed import json_item
-from bokeh.resources import Resources
+from bokeh.util.paths import static_path
 from markupsafe import Markup
 
 from sweeps._store import FAILED, PENDING
@@ -59,7 +59,7 @@ def page(results: Results, base: View, views: Sequence[View]) -> str:
         pinned=wording.settings(results, {axis: main.at[axis][0] for axis in pinned}),
         figures=figures,
         data=_script(figures),
-        bokeh=Markup(Resources("inline", components=["bokeh"]).render_js()),
+        bokeh=_bokeh_script(),
         provenance={name: _provenance(results, name) for name in results.datasets},
     )
 
@@ -142,6 +142,12 @@ def _figure(results: Results, view: View, choices: Mapping[str, list[Any]]) -> d
             for chart in charts
         ],
     }
+
+
+def _bokeh_script() -> Markup:
+    """Bokeh's own inline resources would add Panel's scripts, which it fetches from elsewhere."""
+    code = (static_path() / "js" / "bokeh.min.js").read_text(encoding="utf-8")
+    return Markup(code.replace("</script", "<\\/script"))
 
 
 def _script(data: Any) -> Markup:

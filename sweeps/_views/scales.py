@@ -46,8 +46,8 @@ def grid_scale(results: Results, name: str, values: Sequence[Any]) -> GridScale:
     on_line = np.isfinite(values) if is_numeric(values) else np.zeros(len(values), bool)
     if not on_line.any():
         places = np.arange(len(values), dtype=float)
-        ticks = dict(zip(places.tolist(), texts, strict=True))
-        axis = Axis(label, (-0.5, len(values) - 0.5), ticks=ticks)
+        named = dict(zip(places.tolist(), texts, strict=True))
+        axis = Axis(label, (-0.5, len(values) - 0.5), ticks=named)
         return GridScale(name, values, places, on_line, axis)
 
     numbers = np.array(values, float)

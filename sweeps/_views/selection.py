@@ -98,7 +98,8 @@ class Selection:
 
     @property
     def title(self) -> str:
-        return f"{wording.name_of(self.results, self.metric)}: {self.qualifier}"
+        name = wording.name_of(self.results, self.metric)
+        return name if self.qualifier == "rate" else f"{name}: {self.qualifier}"
 
     def metric_axis(self, values: np.ndarray) -> Axis:
         results, view = self.results, self.view

@@ -149,5 +149,5 @@ def _marker(marks: Marks) -> dict[str, Any]:
 
 def _key(series: Series) -> Line2D:
     marker = _marker(series.marks[0]) if series.marks else {}
-    dash = "" if series.line is None else series.dash
+    dash: Any = "" if series.line is None else series.dash
     return Line2D([], [], color=series.colour, linestyle=dash, linewidth=1.2, **marker)

@@ -140,7 +140,8 @@ def _with_axes(results: Results, view: View, hints: Mapping[str, str]) -> View:
                 suited = [axis for axis in suited if not numeric[axis]]
             ranked = [STORE, hints.get(role), *sorted(suited, key=lambda axis: numeric[axis])]
         else:
-            ranked = sorted(free, key=lambda a: (sizes[a] == 1, not numeric[a], -sizes[a]))
+            free.sort(key=lambda a: (sizes[a] == 1, not numeric[a], -sizes[a]))
+            ranked = [*free]
             if sizes.get(hints.get(role, ""), 0) > 1:
                 ranked.insert(0, hints[role])
         chosen[role] = next((axis for axis in ranked if axis in free), None)
@@ -181,7 +182,8 @@ def _fullest(
     tally = results.tally.sel({axis: list(values) for axis, values in at.items()})
     begun = (tally.isel(state=[DONE, FAILED]).sum("state") > 0).astype(float)
     score = begun.sum([axis for axis in begun.dims if axis not in axes]).transpose(*axes).values
-    for places, axis in zip(np.indices(score.shape, sparse=True), axes, strict=True):
+    grids: Sequence[np.ndarray] = np.indices(score.shape, sparse=True)
+    for places, axis in zip(grids, axes, strict=True):
         values = results.axes[axis]
         middle = len(values) // 2 if is_numeric(values) else 0
         score = score - np.abs(places - middle) / (len(values) * len(axes))

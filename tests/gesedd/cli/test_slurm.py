@@ -13,7 +13,7 @@ import xarray as xr
 
 import sweeps
 from gesedd.study.file import load_study
-from tests.helpers import done_in, free_port, process, wait_for
+from tests.helpers import done_in, free_port, listening_addresses, process, wait_for
 
 pytestmark = pytest.mark.system
 
@@ -96,6 +96,7 @@ def test_a_cancelled_job_is_replaced_and_the_numbers_are_those_of_a_local_run(
         assert "SLURM refused the job" in refused.communicate(timeout=120)[1]
     with run("--queue", "short") as child:
         wait_for(lambda: done_in(store) > 100)
+        assert listening_addresses(child.pid) == {"127.0.0.1"}
         first = jobs()
         assert len(first) == 2
         output_of("scancel", min(first))
