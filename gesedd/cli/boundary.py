@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gesedd.cli._selection import AsJson, At, Store, open_selection
+from gesedd.cli._arguments import AsJson, At, Store, open_selection
 
 
 def boundary(

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from gesedd.cli._placement import Overrides, Scheduler, Workers, placement
-from gesedd.cli._selection import AsJson
+from gesedd.cli._arguments import AsJson, Overrides
+from gesedd.cli._placement import Scheduler, Workers, placement
 
 
 def _parameter(metavar: str, text: str) -> Any:

@@ -36,7 +36,7 @@ def estimate(
     ] = None,
     max_delay: Annotated[float | None, _option("SECONDS", "Search up to this delay.")] = None,
     false_alarm_rate: Annotated[
-        float | None, _option("P", "gesedd_ml: chance of a false target in a capture.")
+        float | None, _option("P", "Without --targets: chance of a target in noise alone.")
     ] = None,
     intra_pulse_doppler: Annotated[
         bool, _switch("--intra-pulse-doppler", "gesedd_ml: model Doppler within the pulse.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gesedd.cli._selection import Store, read_pairs
+from gesedd.cli._arguments import Store, read_pairs
 
 
 def replay(

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gesedd.cli._placement import Overrides, Scheduler, Workers, placement
+from gesedd.cli._arguments import Overrides
+from gesedd.cli._placement import Scheduler, Workers, placement
 
 if TYPE_CHECKING:
     from gesedd.study.file import Study

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from gesedd.cli._arguments import Overrides
+
 
 def simulate(
     output: Annotated[
@@ -14,12 +16,7 @@ def simulate(
         str | None,
         typer.Argument(metavar="[STUDY]", help="Take the seed and parameters from this study."),
     ] = None,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="NAME=VALUE", help="Set a parameter or the seed. Repeatable."
-        ),
-    ] = None,
+    overrides: Overrides = None,
     trial: Annotated[
         int, typer.Option(metavar="T", min=0, help="Which trial of the study to draw.")
     ] = 0,

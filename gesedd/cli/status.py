@@ -3,7 +3,7 @@
 import json
 import math
 
-from gesedd.cli._selection import AsJson, Store
+from gesedd.cli._arguments import AsJson, Store
 
 
 def status(store: Store, as_json: AsJson = False) -> None:

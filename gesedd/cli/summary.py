@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gesedd.cli._selection import At, Store, open_selection
+from gesedd.cli._arguments import At, Store, open_selection
 
 if TYPE_CHECKING:
     import xarray as xr

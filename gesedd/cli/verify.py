@@ -1,6 +1,6 @@
 """`gesedd verify`."""
 
-from gesedd.cli._selection import Store
+from gesedd.cli._arguments import Store
 
 
 def verify(store: Store) -> None:

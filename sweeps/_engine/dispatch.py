@@ -43,7 +43,7 @@ class Dispatcher:
         self._flying: dict[Future, _Sent] = {}
         self._landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._seconds_a_cell = _BATCH_SECONDS / 8
-        self._slots, self._slots_checked = 0, -math.inf
+        self.slots, self._slots_checked = 0, -math.inf
         # Workers that join later check themselves when they load the job.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -53,14 +53,6 @@ class Dispatcher:
     def close(self) -> None:
         for future in (*self._flying, self._shared):
             future.release()
-
-    @property
-    def slots(self) -> int:
-        """Threads that the cluster has now."""
-        if time.monotonic() - self._slots_checked > 1:
-            self._slots = sum(self._client.nthreads().values())
-            self._slots_checked = time.monotonic()
-        return self._slots
 
     def run(
         self, axes: Axes, blocks: Iterator[np.ndarray], total: int, group: int
@@ -102,16 +94,20 @@ class Dispatcher:
                 yield _as_results(sent.cells[:count], outcome)
 
     def _ask_slots(self) -> int:
-        try:
-            if self._client.status == "running":
-                return self.slots
-        except (OSError, CancelledError):
-            pass
-        raise _lost_scheduler()
+        """Threads that the cluster has now."""
+        if self._client.status != "running":
+            raise _lost_scheduler()
+        if time.monotonic() - self._slots_checked > 1:
+            try:
+                self.slots = sum(self._client.nthreads().values())
+            except (OSError, CancelledError) as error:
+                raise _lost_scheduler() from error
+            self._slots_checked = time.monotonic()
+        return self.slots
 
     def _batch_size(self, remaining: int) -> int:
         """A few seconds of work, and less near the end, so that the workers finish together."""
-        fair_share = remaining / (4 * max(self._slots, 1))
+        fair_share = remaining / (4 * max(self.slots, 1))
         shortest = 0.02 / self._seconds_a_cell
         return max(1, int(min(_BATCH_SECONDS / self._seconds_a_cell, max(fair_share, shortest))))
 

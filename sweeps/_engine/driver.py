@@ -88,9 +88,11 @@ class Driver:
             early, failed = plan.sample(_EARLY_TRIALS), self._progress.failed
             self._compute(plan, iter([early]), len(early), 1, remaining)
             remaining -= len(early)
-            if self._progress.failed - failed == len(early):
+            failed = self._progress.failed - failed
+            # The others may be infeasible, but a few failures among those prove nothing.
+            if 2 * failed > len(early) and not self._has_results():
                 raise RunError(
-                    f"each of the first {len(early)} trials failed, so the run stopped:\n"
+                    f"the first {failed} trials failed and none worked, so the run stopped:\n"
                     + causes(self._writer.arrays, FAILED, 1)[0]["detail"].rstrip()
                 )
         if remaining:

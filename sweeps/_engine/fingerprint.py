@@ -6,6 +6,7 @@ import hashlib
 import importlib
 import inspect
 import os
+import re
 import sys
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
@@ -81,8 +82,9 @@ def _contents(value: Any, home: str) -> list[Any]:
         if not is_ours:
             return [value.__qualname__, [item for item in used if isinstance(item, int | float)]]
         names = sorted(_global_names(value.__code__) & value.__globals__.keys())
-        used += [value.__globals__[name] for name in names if not name.startswith("__")]
-        return [_source(value), value.__defaults__, value.__kwdefaults__, *used]
+        source = _source(value)
+        used += [value.__globals__[name] for name in names if not _is_state(name, str(source))]
+        return [source, value.__defaults__, value.__kwdefaults__, *used]
     if isinstance(value, type):
         members = vars(value).items() if is_ours else ()
         own = {k: v for k, v in members if not k.startswith("__") or k in ("__call__", "__init__")}
@@ -92,6 +94,12 @@ def _contents(value: Any, home: str) -> list[Any]:
     if is_ours:
         return [type(value), getattr(value, "__dict__", None) or _reduced(value)]
     return [type(value), getattr(value, "__name__", None), _numbers_in(value)]
+
+
+def _is_state(name: str, source: str) -> bool:
+    """Whether a global is the module's own business, or a cache or log that the function fills."""
+    fills = rf"\bglobal .*\b{name}\b|\b{name}(\[.*\] \+?= |\.(append|add|setdefault)\()"
+    return name.startswith("__") or re.search(fills, source) is not None
 
 
 def _enclosed(function: FunctionType) -> list[Any]:

@@ -105,6 +105,8 @@ def run(
     )
     if workers is not None and client is not None:
         raise ValueError("give workers or client, not both")
+    if not isinstance(client, Client | str | Slurm | None):
+        raise ValueError(f"client must be a Dask Client, an address or a Slurm, not {client!r}")
     workers = CPU_COUNT if workers is None else whole_number("workers", workers, 1)
     if time_limit is not None and not 0 < time_limit < math.inf:
         raise ValueError(f"time_limit must be a positive number of seconds, not {time_limit!r}")

@@ -120,8 +120,7 @@ class Figure:
                 border_line_color=None,
                 glyph_width=28,
                 spacing=6,
-                padding=2,
-                margin=4,
+                margin=0,
                 label_standoff=4,
                 label_text_font_size="12px",
             )

@@ -10,7 +10,9 @@ SCRIPT = """
 import numpy as np
 SCALE = 2
 TABLE = np.arange(3)
+CACHE = {}
 def helper(x):
+    CACHE[x] = x
     return x + 1
 def make(offset):
     def trial(rng, a, b=3):
@@ -33,6 +35,7 @@ def digest_of(source, folder):
         ("a remark", "another", False),
         ("Words.", "Other words.", False),
         ("import numpy", "\n\nimport numpy", False),
+        ("CACHE = {}", "CACHE = {1: 1}", False),
         ("SCALE = 2", "SCALE = 3", True),
         ("arange(3)", "arange(4)", True),
         ("x + 1", "x - 1", True),

@@ -1,4 +1,4 @@
-"""The arguments that name a store and a part of it."""
+"""The arguments that several commands share, and the part of a store that they name."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
@@ -12,6 +12,10 @@ Store = Annotated[str, typer.Argument(metavar="STORE", help="The results of `ges
 At = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=VALUE", help="Keep only this value of an axis. Repeatable."),
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter or key. Repeatable."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 
