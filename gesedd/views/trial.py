@@ -68,7 +68,8 @@ def _spectrum(seen: Inspection) -> Chart:
 def _singular_values(seen: Inspection) -> Chart:
     values = seen.singular_values
     index = np.arange(1.0, len(values) + 1)
-    y = value_axis("Singular value", values, log=True)
+    narrow = values.max() < 30 * values.min()
+    y = value_axis("Singular value", np.r_[values, 0] if narrow else values, log=not narrow)
 
     def part(label: str, colour: str, rows: slice) -> Series:
         hover = [f"{i:.0f}: {v:.4g}" for i, v in zip(index[rows], values[rows], strict=True)]

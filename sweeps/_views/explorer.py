@@ -47,7 +47,7 @@ class Explorer(pn.viewable.Viewer):
         self._progress, self._problem = Text("note"), Text("warning")
         self.controls = Controls(results, self.choose)
         self.trials = TrialPane(self._update_url)
-        self._chart_pane = ChartPane(height=440, legend_columns=4, on_click=self.open_point)
+        self._chart_pane = ChartPane(height=440, legend_columns=7, on_click=self.open_point)
         self.view = complete(results, View())
         try:
             self._show(results, address.read_view(query or {}))

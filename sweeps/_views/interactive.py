@@ -38,6 +38,8 @@ class Figure:
     def __init__(self, chart: Chart, height: int, legend_columns: int) -> None:
         self.chart = chart
         self.model = hv.render(_layers(chart, height), backend="bokeh")
+        # WebGL gives markers the wrong shapes when some rows, like the legend's keys, are NaN.
+        self.model.output_backend = "canvas"
         names = [*(["cells"] if chart.cells else []), "bands", "lines", "marks"]
         self.renderers = dict(zip(names, self.model.renderers, strict=True))
         for name, renderer in self.renderers.items():
