@@ -15,6 +15,8 @@ from gesedd.model.targets import Targets, no_targets, select, wrap
 
 DelaySearch = Callable[[Problem, np.ndarray, int], np.ndarray]
 
+_LEAK_CELLS, _LEAK_SHARE = 0.25, 0.1
+
 
 def gesedd1(problem: Problem) -> Targets:
     """Beamspace root-MUSIC and ESPRIT."""
@@ -65,4 +67,15 @@ def _sequential(problem: Problem, search: DelaySearch) -> Targets:
     row = np.repeat(np.arange(len(delays)), [len(dopplers) for dopplers in lines])
     dopplers = wrap(np.concatenate(lines))
     gains = least_squares_gains(gram[row][:, row], matched[row], problem.ramps(dopplers))
-    return select(Targets(delays[row], dopplers, gains), problem.in_passband(dopplers))
+    found = select(Targets(delays[row], dopplers, gains), problem.in_passband(dopplers))
+    return found if problem.n_targets else select(found, ~_leaked(found, problem.n_pulses))
+
+
+def _leaked(found: Targets, n_pulses: int) -> np.ndarray:
+    """Lines that are a faint copy of one at another delay.
+
+    Where an atom is slightly wrong, equation 14 leaves some of its target in the other rows.
+    """
+    sizes = np.abs(found.reflectivity)
+    alike = np.abs(wrap(found.doppler - found.doppler[:, None])) * n_pulses < _LEAK_CELLS
+    return (alike & (sizes[:, None] < _LEAK_SHARE * sizes)).any(axis=1)

@@ -129,6 +129,11 @@ def test_the_order_is_chosen_for_both_steps():
     assert trials(20, snr_db=10, order="estimated", order_criterion="aic")["hit_rate"].mean() > 0.9
 
 
+def test_a_strong_target_that_the_grid_misses_leaves_no_ghosts_at_other_delays():
+    found = trials(20, method="gesedd2", snr_db=30, order="estimated", min_amplitude=0.5)
+    assert found["order_correct"].mean() >= 0.9
+
+
 def test_too_few_measurements_or_pulses_are_misses_and_not_errors():
     assert not trials(3, n_measurements=3)["success"].any()
     assert not trials(3, n_pulses=3, min_doppler_separation=0)["success"].any()
