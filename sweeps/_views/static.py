@@ -134,7 +134,7 @@ def _dress_axis(drawn: Any, axis: Axis) -> None:
         drawn.set_minor_locator(ticker.NullLocator())
     elif axis.log:
         # Matplotlib's own log labels are TeX, which is switched off.
-        if axis.limits[1] < 50 * axis.limits[0]:
+        if axis.limits[1] < 150 * axis.limits[0]:
             drawn.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
             drawn.set_major_formatter(lambda value, _: wording.number(value))
         else:
