@@ -16,7 +16,7 @@ from sweeps._engine.allocator import keep_freed_memory
 from sweeps._engine.cluster import connect
 
 POINTS, TRIALS = 100, 100
-RADAR_TRIALS = 6000
+RADAR_TRIALS = 3500
 
 
 def trivial(rng: np.random.Generator, a: int) -> dict[str, float]:
@@ -67,17 +67,21 @@ def bare_trials(first: int) -> None:
 
 
 def compare_with_bare_processes(folder: Path) -> None:
-    """Start-up counts on both sides."""
+    """Start-up counts on both sides, and the order cancels a drift in the machine's speed."""
 
     def bare() -> None:
         with multiprocessing.get_context("spawn").Pool(2) as pool:
             pool.map(bare_trials, [0, 1])
 
+    def on_workers(name: str) -> None:
+        options = {"trials": RADAR_TRIALS, "workers": 2, "progress": False}
+        sweeps.run(RadarTrial(), {}, store=folder / name, **options)
+
     alone = seconds(bare)
-    options = {"trials": RADAR_TRIALS, "store": folder / "radar", "workers": 2, "progress": False}
     with peak_megabytes(psutil.Process().children) as peak:
-        ours = seconds(lambda: sweeps.run(RadarTrial(), {}, **options))
-    print(f"{RADAR_TRIALS} paper-size trials: bare {alone:.0f} s, on workers {ours:.0f} s")
+        ours = seconds(lambda: on_workers("first")) + seconds(lambda: on_workers("second"))
+    alone += seconds(bare)
+    print(f"2 x {RADAR_TRIALS} paper-size trials: bare {alone:.0f} s, on workers {ours:.0f} s")
     print(f"the workers deliver {alone / ours:.0%}, and the larger holds {peak[0]:.0f} MB")
 
 

@@ -28,7 +28,7 @@ def peak_megabytes(processes: Callable[[], list[psutil.Process]]) -> Iterator[li
     peak, over = [0.0], threading.Event()
 
     def watch() -> None:
-        while not over.wait(0.1):
+        while not over.wait(0.5):
             with suppress(psutil.Error):
                 peak[0] = max([peak[0], *(one.memory_info().rss / 1e6 for one in processes())])
 

@@ -3,7 +3,6 @@
 import shlex
 
 from gesedd.cli._tables import describe_point, plain
-from gesedd.study.stored import replay_command
 from sweeps._store import FAILED, INFEASIBLE
 from sweeps._store.reader import causes, open_arrays
 
@@ -21,6 +20,8 @@ def print_causes(store: str) -> bool:
             where = f" (such as at {describe_point(cause['at'])})" if cause["at"] else ""
             print(f"  {cause['trials']:,} trials: {plain(cause['reason'])}{where}")
     if failed:
+        from gesedd.study.stored import replay_command  # slow to import
+
         command = replay_command(store, failed[0]["at"], failed[0]["trial"])
         print(f"For the tracebacks: gesedd status {shlex.quote(store)} --json")
         print(f"To see one again:   {plain(command)}")

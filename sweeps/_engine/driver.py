@@ -21,7 +21,7 @@ from sweeps._store.manifest import Manifest
 from sweeps._store.reader import causes
 from sweeps._store.writer import Writer
 
-_WRITE_SECONDS = 2.0
+_WRITE_SECONDS = 4.0
 _EARLY_TRIALS = 16
 
 
