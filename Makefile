@@ -48,7 +48,8 @@ paper: $(VENV)/.with-test
 	$(call draw,paper-clutter,figure-5,$(ERRORS))
 
 phase-transitions: $(VENV)/.with-test
-	$(call run,phase-diagram theorem1 theorem1-receivers pulses-snr snr-scr theorem2)
+	$(call run,receivers phase-diagram theorem1 theorem1-receivers pulses-snr snr-scr theorem2)
+	$(call draw,receivers,receivers-snr,--metric success --metric rrmse_delay:successes)
 	$(call draw,phase-diagram,phase-diagram,--panels snr_db)
 	$(call draw,theorem1-receivers,receivers,--y n_measurements --by receiver --panels n_samples)
 	$(call draw,pulses-snr,pulses-snr,--y n_measurements --by n_pulses)
