@@ -5,6 +5,7 @@ the rest inside the function, so that `--help` answers at once.
 """
 
 import importlib
+import io
 import os
 import sys
 
@@ -46,6 +47,9 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Run the command line. Exit 2 is bad input; exit 1 is work that could not finish."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A batch job may have an ASCII locale, and must not fail on a title or an accent.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(prog_name="gesedd")
     except (ValueError, OSError, RunError) as error:
