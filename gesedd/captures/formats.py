@@ -149,7 +149,7 @@ def _read_matlab(path: Path) -> Entries:
         else:
             yield name, _numbers(value)
 
-    for name, value in loadmat(path, appendmat=False).items():
+    for name, value in loadmat(path, appendmat=False, spmatrix=False).items():
         if not name.startswith("__"):
             try:
                 yield from list(entries(name, value))

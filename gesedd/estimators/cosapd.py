@@ -74,6 +74,8 @@ def _basis_pursuit(
         return gain * dictionary.correlate(vector[None], 1)[0, places]
 
     atoms = LinearOperator((len(measured), len(delays)), forward, adjoint, dtype=complex)
+    # spgl1 asks np.isreal of the operator, which from NumPy 2.5 needs an array here.
+    atoms.imag = np.ones(1)
     logging.getLogger("spgl1").setLevel(logging.ERROR)  # it warns of every damped line search
     options = {"iter_lim": problem.settings.cosapd_iterations, "iscomplex": True}
     with np.errstate(divide="ignore", invalid="ignore"):

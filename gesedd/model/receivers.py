@@ -173,7 +173,8 @@ class IntegratingReceiver(Receiver):
         gram = (self.matrix @ self.matrix.T).tocoo()
         blocks = np.zeros((math.ceil(m / size), size, size))
         blocks[gram.row // size, gram.row % size, gram.col % size] = gram.data * m / self.power
-        whitener = sparse.csr_array(sparse.block_diag(list(_inverse_root(blocks))))[:m, :m]
+        roots = list(map(sparse.coo_array, _inverse_root(blocks)))
+        whitener = sparse.block_diag(roots, format="csr")[:m, :m]
         return whitener, IntegratingReceiver((whitener @ self.matrix).tocsr(), size)
 
 
