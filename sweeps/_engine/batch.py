@@ -8,7 +8,6 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -200,7 +199,7 @@ def _run_watched(batch: _Batch, limit: float) -> Outcome:
                     faulthandler.dump_traceback_later(
                         limit + _GRACE_SECONDS, file=nowhere, exit=True
                     )
-                with suppress(RuntimeError):  # only the first call starts it
+                if thread.ident is None:  # only once the deadline above is set
                     thread.start()
                 thread.join(min(limit / 4, 0.5))
                 row, began = batch.current

@@ -66,17 +66,16 @@ class Dispatcher:
         suspects: deque[_Sent] = deque()
         while total:
             while len(self._flying) < 2 * max(self._ask_slots(), 1):
-                if not (pieces or waiting):
-                    waiting.extend([next(blocks, np.empty(0))])
                 if pieces:
                     self._send(axes, _Sent(pieces.popleft()))
                     continue
-                cells = waiting.popleft()
-                if not len(cells):
+                cells = waiting.popleft() if waiting else next(blocks, None)
+                if cells is None:
                     break
                 size = group * math.ceil(self._batch_size(total) / group)
                 self._send(axes, _Sent(cells[:size]))
-                waiting.extendleft([cells[size:]] if len(cells) > size else [])
+                if len(cells) > size:
+                    waiting.appendleft(cells[size:])
             # Dask blames every task that a dead worker held, so only a lone one can be judged.
             if suspects and not self._flying:
                 self._send(axes, suspects.popleft())
@@ -89,7 +88,8 @@ class Dispatcher:
             outcome = self._collect(future) or self._investigate(sent, pieces, suspects)
             if outcome:
                 count = len(outcome.status)
-                waiting.extendleft([sent.cells[count:]] if count < len(sent.cells) else [])
+                if count < len(sent.cells):
+                    waiting.appendleft(sent.cells[count:])
                 total -= count
                 yield _as_results(sent.cells[:count], outcome)
 

@@ -14,7 +14,7 @@ from sweeps._engine.signals import StopRequest
 from sweeps._engine.study import Study
 from sweeps._errors import RunError
 from sweeps._grid import Axes
-from sweeps._store import DONE, FAILED, INFEASIBLE
+from sweeps._store import FAILED, INFEASIBLE
 from sweeps._store.arrays import Results
 from sweeps._store.growth import code_differences, grown
 from sweeps._store.manifest import Manifest
@@ -41,7 +41,7 @@ class Driver:
 
     def run(self, retry_failed: bool, accept_changed_code: bool) -> None:
         study, writer = self._study, self._writer
-        if code_differences(writer.manifest, study.manifest) and not self._has_results():
+        if code_differences(writer.manifest, study.manifest) and not writer.arrays.has_results():
             # With nothing to mix, the mended function just starts again.
             for cells in writer.arrays.cells_in(FAILED, INFEASIBLE):
                 writer.forget(cells)
@@ -59,7 +59,7 @@ class Driver:
             writer.forget(cells)
         while True:
             self._fill(plan)
-            if not self._has_results():
+            if not writer.arrays.has_results():
                 return
             if study.adaptive.metric not in writer.manifest.metrics:
                 raise ValueError(
@@ -71,9 +71,6 @@ class Driver:
             except StopIteration:
                 return
 
-    def _has_results(self) -> bool:
-        return next(self._writer.arrays.cells_in(DONE), None) is not None
-
     def _plan(self, axes: Axes, counts: np.ndarray | int, *, accept_code: bool = False) -> Plan:
         writer = self._writer
         asked = replace(self._study.manifest, axes=axes, trials=int(np.max(counts)))
@@ -83,14 +80,14 @@ class Driver:
     def _fill(self, plan: Plan) -> None:
         remaining = plan.count()
         self._progress.total += remaining
-        if remaining and not self._has_results():
+        if remaining and not self._writer.arrays.has_results():
             # Drawn from the whole grid, since one corner of it may fail for reasons of its own.
-            early, failed = plan.sample(_EARLY_TRIALS), self._progress.failed
+            early, failed = plan.sample(_EARLY_TRIALS, remaining), self._progress.failed
             self._compute(plan, iter([early]), len(early), 1, remaining)
             remaining -= len(early)
             failed = self._progress.failed - failed
             # The others may be infeasible, but a few failures among those prove nothing.
-            if 2 * failed > len(early) and not self._has_results():
+            if 2 * failed > len(early) and not self._writer.arrays.has_results():
                 raise RunError(
                     f"the first {failed} trials failed and none worked, so the run stopped:\n"
                     + causes(self._writer.arrays, FAILED, 1)[0]["detail"].rstrip()

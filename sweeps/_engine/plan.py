@@ -51,9 +51,8 @@ class Plan:
             found = np.argwhere(mask.transpose(order))[:, np.argsort(order)]
             yield found + self.arrays.corner(chunk)
 
-    def sample(self, size: int) -> np.ndarray:
-        """Pending cells drawn evenly from the plan, the same ones every time."""
-        total = self.count()
+    def sample(self, size: int, total: int) -> np.ndarray:
+        """Cells drawn evenly from the `total` that are pending, the same ones every time."""
         picks = np.sort(np.random.default_rng(0).choice(total, min(size, total), replace=False))
         found, start = [np.empty((0, len(self._order) + 1), int)], 0
         for chunk, mask in self._masks(PENDING):

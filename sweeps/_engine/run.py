@@ -19,7 +19,7 @@ from sweeps._engine.signals import StopRequest
 from sweeps._engine.slurm import Slurm
 from sweeps._engine.study import Study, check_study, whole_number
 from sweeps._errors import RunError
-from sweeps._store import DONE, reader
+from sweeps._store import reader
 from sweeps._store.arrays import Arrays, DamagedStore
 from sweeps._store.folder import Address, Folder
 from sweeps._store.growth import code_differences, grown
@@ -159,6 +159,6 @@ def preview(
 
 def _may_have_results(arrays: Arrays) -> bool:
     try:
-        return next(arrays.cells_in(DONE), None) is not None
+        return arrays.has_results()
     except DamagedStore:
         return True

@@ -10,7 +10,7 @@ import numpy as np
 import zarr
 from zarr.storage import StorePath
 
-from sweeps._store import NOTES, STATES, STATUS
+from sweeps._store import DONE, NOTES, STATES, STATUS
 from sweeps._store.folder import Folder
 from sweeps._store.manifest import Manifest, to_json
 
@@ -154,6 +154,9 @@ class Arrays:
     def read_results(self, cells: np.ndarray) -> Results:
         status, notes, *values = (self.read_cells(name, cells) for name in self.names)
         return Results(cells, status, dict(zip(self.manifest.metrics, values, strict=True)), notes)
+
+    def has_results(self) -> bool:
+        return next(self.cells_in(DONE), None) is not None
 
     def cells_in(self, *states: int) -> Iterator[np.ndarray]:
         """The cells that are in one of these states, none of them pending, a chunk at a time."""
