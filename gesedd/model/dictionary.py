@@ -79,6 +79,11 @@ class Dictionary:
         return fft.fftfreq(self.n)
 
     @cached_property
+    def half_sample_lead(self) -> np.ndarray:
+        """What advances a signal by half a sample, bin by bin."""
+        return delay_ramps(np.array([-0.5]), self.n)[0]
+
+    @cached_property
     def band(self) -> tuple[float, float]:
         """Centre and width, in cycles a sample, of the flat band with the echo's RMS bandwidth."""
         seen = np.abs(self.frequencies) <= self.receiver.n_bins / (2 * self.n)

@@ -23,9 +23,10 @@ class DelayTable:
         n, whole = self.series.shape[1], np.rint(delays)
         weights = np.cos(np.arccos(2 * (delays - whole))[:, None] * np.arange(_TERMS))
         weights = weights @ _DERIVATIVE if slope else weights
-        rows = (weights @ self.series.view(float)).view(complex)
-        for row, shift in zip(rows, whole.astype(int) % n, strict=True):
-            row[:] = np.concatenate([row[n - shift :], row[: n - shift]])
+        centred = (weights @ self.series.view(float)).view(complex)
+        rows = np.empty_like(centred)
+        for row, source, shift in zip(rows, centred, whole.astype(int) % n, strict=True):
+            row[:shift], row[shift:] = source[n - shift :], source[: n - shift]
         return rows
 
 

@@ -37,8 +37,12 @@ class Receiver(LinearOperator):
         return None
 
     def gram_diagonals(self, lags: np.ndarray) -> np.ndarray:
-        """Row d holds (M^H M)[n + lags[d], n] for each n, with indices modulo N."""
+        """Real rows. Row d times its factor is (M^H M)[n + lags[d], n], with indices modulo N."""
         raise NotImplementedError
+
+    def gram_factors(self, count: int) -> np.ndarray:
+        """Of the first diagonals. They do not depend on what the receiver drew."""
+        return np.ones(count, complex)
 
     def dense(self) -> np.ndarray:
         return self.back_project(np.eye(self.shape[0], dtype=complex)).conj()
@@ -83,19 +87,19 @@ class FourierReceiver(Receiver):
         self.bins = np.arange(m) - m // 2
 
     def measure(self, signals: np.ndarray) -> np.ndarray:
-        if self.chips is None:
-            spectra = fft.fft(signals)
-        else:
-            spectra = fft.fft(signals * self.chips, overwrite_x=True)
-        return spectra.take(self.bins, axis=-1) * self.shape[0] ** -0.5
+        return fft.fft(signals * self._mixer, overwrite_x=True).take(self.bins, axis=-1)
 
     def back_project(self, measurements: np.ndarray) -> np.ndarray:
         spectra = np.zeros((len(measurements), self.shape[1]), complex)
-        spectra[:, self.bins] = measurements * self.shape[0] ** -0.5
+        spectra[:, self.bins] = measurements
         signals = fft.ifft(spectra, norm="forward", overwrite_x=True)
-        if self.chips is not None:
-            signals *= self.chips
+        signals *= self._mixer
         return signals
+
+    @cached_property
+    def _mixer(self) -> np.ndarray:
+        """The chips with the scale. Complex, since NumPy would convert them for every row."""
+        return np.asarray(1 if self.chips is None else self.chips, complex) * self.shape[0] ** -0.5
 
     @property
     def n_bins(self) -> int:
@@ -111,14 +115,15 @@ class FourierReceiver(Receiver):
         """1 at the kept bins and 0 elsewhere, in FFT order."""
         return np.bincount(self.bins % self.shape[1], minlength=self.shape[1]).astype(float)
 
-    @cached_property
-    def _kernel(self) -> np.ndarray:
-        return fft.ifft(self.passband, norm="forward") / self.shape[0]
+    def gram_factors(self, count: int) -> np.ndarray:
+        return fft.ifft(self.passband, norm="forward")[:count] / self.shape[0]
 
     def gram_diagonals(self, lags: np.ndarray) -> np.ndarray:
         assert self.chips is not None
-        kernel = self._kernel[lags]
-        return kernel[:, None] * self.chips * np.array([np.roll(self.chips, -d) for d in lags])
+        twice, rows = np.tile(self.chips, 2), np.empty((len(lags), self.shape[1]))
+        for row, lag in zip(rows, lags, strict=True):
+            np.multiply(self.chips, twice[lag : lag + len(row)], out=row)
+        return rows
 
     def whitening(self, white_share: float) -> tuple[Any, Receiver]:
         return None, self

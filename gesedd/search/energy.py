@@ -37,13 +37,20 @@ def evaluate(coefficients: np.ndarray, size: int) -> np.ndarray:
 
 def summed_power(dictionary: Dictionary, vectors: np.ndarray) -> np.ndarray:
     """Coefficients of sum_y |y^H W a(tau)|^2 over the rows y."""
-    return _column_power(dictionary.correlate(vectors, 2))[: dictionary.receiver.n_bins]
+    if dictionary.half_sample_atoms is not None:
+        half_samples = _column_power(dictionary.correlate(vectors, 2))
+    else:
+        # Two transforms of length N, in place, cost less than a padded one of 2N.
+        spectra, half_samples = dictionary.analyse(vectors), np.empty(2 * dictionary.n)
+        for phase, rows in ((1, spectra * dictionary.half_sample_lead), (0, spectra)):
+            half_samples[phase::2] = _column_power(fft.ifft(rows, norm="forward", overwrite_x=True))
+    return to_coefficients(half_samples)[: dictionary.receiver.n_bins]
 
 
-def _column_power(half_samples: np.ndarray) -> np.ndarray:
-    parts = half_samples.view(float)
+def _column_power(values: np.ndarray) -> np.ndarray:
+    parts = np.ascontiguousarray(values).view(float)
     squares = np.einsum("ij,ij->j", parts, parts)
-    return to_coefficients(squares[::2] + squares[1::2])
+    return squares[::2] + squares[1::2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +111,7 @@ def _compute(dictionary: Dictionary) -> Energy:
         constant[0] = power(dictionary.atoms(np.zeros(1))).sum()
         return Energy(constant, False, None)
     if dictionary.half_sample_atoms is not None:
-        return Energy(_column_power(dictionary.half_sample_atoms), False, None)
+        return Energy(to_coefficients(_column_power(dictionary.half_sample_atoms)), False, None)
     lags, exact = receiver.gram_lags() or (n, True)
     wants_exact = dictionary.reused and not exact
     if wants_exact and m > 12 * math.sqrt(n):
@@ -152,30 +159,31 @@ def _of_quadcs(dictionary: Dictionary) -> np.ndarray:
 
 def _from_gram_diagonals(dictionary: Dictionary, weights: np.ndarray) -> np.ndarray:
     """psi^H (M^H M) psi, diagonal by diagonal: each is a circular correlation over the delay."""
-    n = dictionary.n
-    table, total = dictionary.table, np.zeros((2, n), complex)
+    n, receiver = dictionary.n, dictionary.receiver
+    table, total = dictionary.table, np.zeros((2, n // 2 + 1), complex)
+    # The diagonals above the main one are the conjugates of those below.
+    scales = weights * receiver.gram_factors(len(weights)) * (1 + (np.arange(len(weights)) > 0))
     # The pulse's side is the same for every receiver that a study draws.
     is_kept = table is not None and not dictionary.reused and len(weights) * n <= _MOST_KEPT
     for lags in _blocks(len(weights), 2 * n):
-        # The diagonals above the main one are the conjugates of those below.
-        scales = weights[lags] * (1 + (lags > 0))
-        diagonals = fft.fft(dictionary.receiver.gram_diagonals(lags), overwrite_x=True)
-        diagonals *= scales[:, None]
         if is_kept:
-            products = _kept_products(table, len(weights))[:, lags[0] : lags[-1] + 1]
+            products = _kept_products(table, scales.tobytes())[:, lags[0] : lags[-1] + 1]
         else:
-            products = _lag_products(dictionary, lags)
-        total += np.einsum("ij,kij->kj", diagonals, products)
-    return to_coefficients(fft.ifft(total).real.T.ravel())
+            products = _lag_products(dictionary, lags, scales[lags])
+        total += np.einsum("ij,kij->kj", fft.rfft(receiver.gram_diagonals(lags)), products)
+    return to_coefficients(fft.irfft(total, n).T.ravel())
 
 
-def _lag_products(pulse: Dictionary | DelayTable, lags: np.ndarray) -> np.ndarray:
-    """2 x lags x N: conjugate spectra of psi[n + lag] psi[n]*, at delays of 0 and half a sample."""
+def _lag_products(
+    pulse: Dictionary | DelayTable, lags: np.ndarray, scales: np.ndarray
+) -> np.ndarray:
+    """Conjugate half spectra of Re(scale psi[n + lag]* psi[n]), at delays of 0 and 1/2."""
     waveforms = pulse.waveforms(np.array([0, 0.5]))
     rolled = np.stack([np.roll(waveforms, -lag, axis=1) for lag in lags], axis=1)
-    return fft.fft(rolled * waveforms.conj()[:, None], overwrite_x=True).conj()
+    return fft.rfft((scales[:, None] * rolled.conj() * waveforms[:, None]).real).conj()
 
 
 @lru_cache(maxsize=1)
-def _kept_products(table: DelayTable, count: int) -> np.ndarray:
-    return _lag_products(table, np.arange(count))
+def _kept_products(table: DelayTable, scales: bytes) -> np.ndarray:
+    values = np.frombuffer(scales, complex)
+    return _lag_products(table, np.arange(len(values)), values)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gesedd.model.dictionary import power
 from gesedd.search.problem import Problem, clutter_basis, remove_clutter
-from gesedd.search.subspace import choose_order, leading_eigenpairs
+from gesedd.search.subspace import choose_order, leading_eigenvectors
 
 
 def estimate_dopplers(problem: Problem, theta: np.ndarray, criterion: str) -> list[np.ndarray]:
@@ -27,8 +27,7 @@ def estimate_dopplers(problem: Problem, theta: np.ndarray, criterion: str) -> li
     grams = hankels @ hankels.conj().swapaxes(1, 2)
     if problem.n_targets == problem.n_delays == len(theta):
         # One line in each row, which is the usual case, needs only the leading eigenvectors.
-        leading = np.hstack([leading_eigenpairs(gram, 1)[1] for gram in grams])
-        return list(_single_lines(leading)[:, None])
+        return list(_single_lines(leading_eigenvectors(grams))[:, None])
     values, vectors = np.linalg.eigh(grams)
     values, vectors = values[:, ::-1][:, :snapshots], vectors[:, :, ::-1]
     limit = min(height - 1, snapshots)

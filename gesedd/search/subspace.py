@@ -7,6 +7,8 @@ from scipy import linalg
 
 # Eigenvalues of a Gram matrix below this fraction of the largest are rounding error.
 _ROUNDING = 1e-13
+# Eigenvalues whose sum is 1 and whose squares sum to this have a second below 1/60 of the first.
+_LEAST_PURITY, _PRODUCTS = 0.97, 8
 
 
 def choose_order(eigenvalues: np.ndarray, n_snapshots: int, criterion: str) -> int:
@@ -67,3 +69,19 @@ def leading_eigenpairs(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.nda
         values, vectors = np.linalg.eigh(gram)
         return values[::-1][:count], vectors[:, ::-1][:, :count]
     return values[count - 1 :: -1], vectors[:, count - 1 :: -1]
+
+
+def leading_eigenvectors(grams: np.ndarray) -> np.ndarray:
+    """A column for each of a stack of Gram matrices, of any length and phase.
+
+    Where one eigenvalue has nearly all of the trace, a few products find it to rounding error.
+    """
+    scaled = grams / (np.einsum("kii->k", grams).real + np.finfo(float).tiny)[:, None, None]
+    energies = np.einsum("kij,kij->ki", scaled.view(float), scaled.view(float))
+    is_plain = energies.sum(axis=1) > _LEAST_PURITY
+    vectors = scaled[np.arange(len(grams)), :, energies.argmax(axis=1)][:, :, None]
+    for _ in range(_PRODUCTS if is_plain.any() else 0):
+        vectors = scaled @ vectors
+    for index in np.flatnonzero(~is_plain):
+        vectors[index] = leading_eigenpairs(grams[index], 1)[1]
+    return vectors[:, :, 0].T

@@ -9,6 +9,7 @@ from gesedd.search.doppler_first import esprit_dopplers
 from gesedd.search.fitting import Misfit
 from gesedd.search.problem import Problem
 from gesedd.search.residual import residual_spectrum
+from gesedd.search.subspace import leading_eigenvectors
 from tests.gesedd.radar import simulation
 
 
@@ -47,3 +48,17 @@ def test_the_dopplers_come_from_two_rows_without_any_delay(n_pulses, cutoff):
     dictionary = simulation(n_measurements=2).scenario.dictionary
     problem = Problem(rows + 100 * bool(cutoff), dictionary, 512, 256, 5, cutoff=cutoff)
     np.testing.assert_allclose(np.sort(esprit_dopplers(Misfit(problem), 5)), dopplers, atol=1e-6)
+
+
+@pytest.mark.parametrize("scale", [1e-150, 1, 1e150])
+def test_leading_eigenvectors_are_right_however_near_the_second_eigenvalue_is(scale):
+    bases = np.linalg.qr(complex_normal(np.random.default_rng(0), 600, 100, 1).reshape(6, 100, -1))[
+        0
+    ]
+    # The largest entry of this one's diagonal belongs to its second eigenvector.
+    bases[2, :, 0], bases[2, :, 1] = np.append(0, np.full(99, 99**-0.5)), np.eye(100)[0]
+    values = np.zeros((6, 1, 100))
+    values[:, 0, 0], values[:, 0, 1] = scale, scale * np.array([0, 1e-4, 0.015, 0.016, 0.5, 0.99])
+    found = leading_eigenvectors((bases * values) @ bases.conj().swapaxes(1, 2))
+    for vector, true in zip(found.T, bases[:, :, 0], strict=True):
+        np.testing.assert_allclose(vector / np.vdot(true, vector), true, atol=1e-12)
