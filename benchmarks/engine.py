@@ -5,7 +5,6 @@ GESEDD_RELEASE_PYTHON is the Python of an environment that has the release.
 """
 
 import multiprocessing
-import os
 import resource
 import subprocess
 import sys
@@ -18,7 +17,7 @@ import numpy as np
 import psutil
 
 import sweeps
-from benchmarks.measure import peak_megabytes, seconds
+from benchmarks.measure import peak_megabytes, pythons, seconds
 from gesedd.trial.radar_trial import RadarTrial
 from sweeps._clusters.connect import connect
 from sweeps._engine.allocator import keep_freed_memory
@@ -98,14 +97,6 @@ def compare_with_bare_processes(folder: Path) -> None:
     alone += seconds(bare)
     print(f"2 x {RADAR_TRIALS} paper-size trials: bare {alone:.0f} s, on workers {ours:.0f} s")
     print(f"the workers deliver {alone / ours:.0%}, and the larger holds {peak[0]:.0f} MB")
-
-
-def pythons() -> dict[str, str]:
-    if not (release := os.environ.get("GESEDD_RELEASE_PYTHON")):
-        print("GESEDD_RELEASE_PYTHON is not set, so the release is left out")
-    return {"ours": sys.executable} | (
-        {"release": str(Path(release).absolute())} if release else {}
-    )
 
 
 def compare_with_release(folder: Path) -> None:

@@ -1,6 +1,5 @@
 """The explorer on 10^7 trials, beside the release whose Python is GESEDD_RELEASE_PYTHON, if set."""
 
-import os
 import statistics
 import subprocess
 import sys
@@ -14,12 +13,12 @@ import numpy as np
 import psutil
 import zarr
 
-from benchmarks.measure import seconds
+from benchmarks.measure import pythons, seconds
 from tests.browser import new_page
 from tests.helpers import done_in, wait_for
 
 SIDES, TRIALS = (50, 50, 40), 100
-ROUNDS = 3
+ROUNDS = 5
 SWEEP = f"""
 import sys, sweeps
 grid = dict(zip("abc", map(range, {SIDES})))
@@ -69,14 +68,14 @@ def visit(page: Any, url: str, values: range) -> tuple[float, float]:
 
 
 def main(folder: Path) -> None:
-    release = os.environ.get("GESEDD_RELEASE_PYTHON")
-    pythons = {"this": sys.executable} | ({"release": release} if release else {})
+    sides = pythons()
+    release = sides.get("release")
     make_store(release or sys.executable, store := folder / "ten-million.zarr")
     with ExitStack() as stack:
         command = "-m", "gesedd", "explore", store, "--port", 0
         servers = {
             name: stack.enter_context(running(python, *command, folder=folder))
-            for name, python in pythons.items()
+            for name, python in sides.items()
         }
         urls = {name: server.stdout.readline().strip() for name, server in servers.items()}
         page = stack.enter_context(new_page())
@@ -94,7 +93,7 @@ def main(folder: Path) -> None:
                 f"median, selector {selector:.2f} s, {megabytes:.0f} MB"
             )
     if release:
-        print("ratios: {:.2f}, {:.2f} and {:.2f}".format(*figures["this"] / figures["release"]))
+        print("ratios: {:.2f}, {:.2f} and {:.2f}".format(*figures["ours"] / figures["release"]))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,13 @@
-"""Clocks and a memory gauge."""
+"""Clocks, a memory gauge, and the Pythons to compare."""
 
+import os
 import statistics
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -39,3 +42,12 @@ def peak_megabytes(processes: Callable[[], list[psutil.Process]]) -> Iterator[li
     finally:
         over.set()
         watcher.join()
+
+
+def pythons() -> dict[str, str]:
+    """This Python and, if GESEDD_RELEASE_PYTHON names it, that of the release."""
+    if not (release := os.environ.get("GESEDD_RELEASE_PYTHON")):
+        print("GESEDD_RELEASE_PYTHON is not set, so the release is left out")
+    return {"ours": sys.executable} | (
+        {"release": str(Path(release).absolute())} if release else {}
+    )

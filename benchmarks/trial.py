@@ -1,20 +1,20 @@
 """One trial (simulate, estimate, score) as a multiple of the arithmetic that none can avoid."""
 
+import json
 import subprocess
 import sys
-import tracemalloc
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import fft, linalg
 
 import sweeps
-from benchmarks.measure import median_seconds, seconds
+from benchmarks.measure import median_seconds, pythons, seconds
 from gesedd.trial.methods import METHODS
 from gesedd.trial.parameters import Parameters
-from gesedd.trial.radar_trial import RadarTrial
 from gesedd.trial.simulation import simulate
-from sweeps._engine.allocator import keep_freed_memory
 
 SMALL = {"n_samples": 256, "n_measurements": 32, "n_pulses": 32, "n_targets": 4}
 CASES: dict[str, dict[str, Any]] = {
@@ -26,28 +26,13 @@ CASES: dict[str, dict[str, Any]] = {
     "gesedd1, small": {**SMALL, "receiver": "gaussian", "redraw_receiver": True},
     "gesedd1, N = 100,000": {"n_samples": 100_000},
 }
-TRIAL = RadarTrial()
+NOT_IN_RELEASE = ("nomp", "matched_filter", "oracle")
 
 
-def floor_seconds() -> float:
-    """Drawing the noise, its Gram matrix, ten eigenvectors and forty FFTs, at the paper's size."""
-    rng = np.random.default_rng(0)
-    signals = rng.standard_normal((40, 20_000)).view(complex)
-
-    def unavoidable(_: int) -> None:
-        data = rng.standard_normal((2000, 200)).view(complex)
-        linalg.eigh(data.conj().T @ data, subset_by_index=(90, 99))
-        fft.fft(signals)
-
-    return median_seconds(unavoidable, 30)
-
-
-def peak_bytes(values: dict[str, Any]) -> int:
-    tracemalloc.start()
-    TRIAL(sweeps.trial_rng(0, 1000), **values)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
+def timed(python: str, values: dict[str, Any]) -> list[float]:
+    """Outside the checkout, so that each Python finds its own copy of the code."""
+    command = [python, Path(__file__).with_name("timed_trial.py"), json.dumps(values)]
+    return json.loads(subprocess.check_output(command, cwd=tempfile.gettempdir()))
 
 
 def dense_seconds() -> float:
@@ -66,15 +51,15 @@ def dense_seconds() -> float:
 
 
 def main() -> None:
-    keep_freed_memory()  # as a worker does
-    print(f"{'case':28} {'ms':>8} {'floor':>7} {'x floor':>8} {'arrays, MB':>11}")
+    release = pythons().get("release")
+    print(f"{'case':28} {'ms':>8} {'floor':>7} {'x floor':>8} {'arrays, MB':>11} {'release':>8}")
     for name, values in CASES.items():
-        floor = floor_seconds()
-        taken = median_seconds(lambda n, v=values: TRIAL(sweeps.trial_rng(0, n), **v), 15)
-        memory = peak_bytes(values) / 1e6
-        print(
-            f"{name:28} {1e3 * taken:8.1f} {1e3 * floor:7.1f} {taken / floor:8.2f} {memory:11.1f}"
-        )
+        taken, floor, memory = timed(sys.executable, values)
+        line = f"{name:28} {1e3 * taken:8.1f} {1e3 * floor:7.1f} {taken / floor:8.2f}"
+        line += f" {memory / 1e6:11.1f}"
+        if release and name not in NOT_IN_RELEASE:
+            line += f" {np.divide(*timed(release, values)[:2]):8.2f}"
+        print(line, flush=True)
     taken = dense_seconds()
     print(f"{'dense spectral MUSIC':28} {1e3 * taken:8.0f} {1e3 * floor:7.1f} {taken / floor:8.0f}")
     command = [sys.executable, "-m", "gesedd", "--help"]
