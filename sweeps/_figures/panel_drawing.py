@@ -126,7 +126,7 @@ def _draw_cells(axes: Axes, chart: Chart, cells: Cells) -> PolyCollection:
     empty = corners[..., np.isnan(cells.values.ravel()[shown])].transpose(2, 0, 1)
     if len(empty):
         hatched = PolyCollection(
-            list(empty), facecolors="none", linewidths=0, hatch="////", hatchcolor="white"
+            list(empty), facecolors="none", edgecolors="white", linewidths=0, hatch="////"
         )
         axes.add_collection(hatched, autolim=False)
     return tiles

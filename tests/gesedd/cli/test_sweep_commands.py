@@ -162,7 +162,7 @@ def test_a_store_of_format_1_opens_whole_and_resumes(gesedd, run):
     fixture = Path(__file__).parents[2] / "fixtures"
     shutil.copytree(fixture / "format-1.zarr", STORE)
     stored = sweeps.open(STORE).load()
-    expected = pd.read_csv(fixture / "format-1.csv")
+    expected = pd.read_csv(fixture / "format-1.csv", float_precision="round_trip")
     np.testing.assert_array_equal(stored.to_dataframe().reset_index()[list(expected)], expected)
     # Besides the new trials, the 12 at M = N, which that release called infeasible.
     flags = "--set trials=7 --set n_measurements=2,32,128"
