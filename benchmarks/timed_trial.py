@@ -52,5 +52,4 @@ def measure(values: dict) -> list[float]:
     return [statistics.median(own), statistics.median(floors), tracemalloc.get_traced_memory()[1]]
 
 
-if sys.argv[1:]:
-    print(json.dumps(measure(json.loads(sys.argv[1]))))
+print(json.dumps(measure(json.loads(sys.argv[1]))))

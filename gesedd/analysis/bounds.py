@@ -1,5 +1,7 @@
 """The Cramér-Rao bound of one scene."""
 
+import math
+
 import numpy as np
 from scipy import linalg
 
@@ -31,12 +33,11 @@ def cramer_rao(
         ramps * (2j * np.pi * np.arange(n_pulses)),
         truth.reflectivity,
     )
-    distinct, delay_of = np.unique(truth.delay, return_inverse=True)
-    if len(distinct) == k:
-        delay_of = np.arange(k)
-    else:
-        ties = linalg.block_diag(np.eye(len(distinct))[delay_of], np.eye(3 * k))
+    delay_of = np.arange(k)
+    if (k_delays := len(set(truth.delay.tolist()))) < k:
+        delay_of = np.unique(truth.delay, return_inverse=True)[1]
+        ties = linalg.block_diag(np.eye(k_delays)[delay_of], np.eye(3 * k))
         normal = ties.T @ normal @ ties
     bounds = variances(normal, noise_variance)
-    delay, doppler = bounds[delay_of], bounds[len(distinct) : len(distinct) + k]
-    return float(np.sqrt(delay.mean())), float(n_pulses * np.sqrt(doppler.mean()))
+    delay, doppler = bounds[delay_of], bounds[k_delays : k_delays + k]
+    return math.sqrt(delay.sum() / k), n_pulses * math.sqrt(doppler.sum() / k)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from gesedd.model.dictionary import power
 from gesedd.model.targets import Targets, select, strongest, wrap
 
 _NORMAL_95 = 1.959964
@@ -79,16 +78,17 @@ def score(
     hit, paired = matching.hit, ~np.isnan(matching.delay_error)
     reflectivity = np.zeros(len(truth), complex)
     reflectivity[paired] = matching.partners.reflectivity
-    misfit = power(reflectivity * hit - truth.reflectivity).sum() / power(truth.reflectivity).sum()
+    misfit, n_hits = reflectivity * hit - truth.reflectivity, np.count_nonzero(hit)
+    energies = np.vdot(misfit, misfit).real, np.vdot(truth.reflectivity, truth.reflectivity).real
     metrics = {
-        "success": float(hit.all()),
+        "success": float(n_hits == len(hit)),
         "rrmse_delay": _rms(np.where(paired, matching.delay_error, delay_span / 6**0.5)),
         "rrmse_doppler": _rms(np.where(paired, matching.doppler_error, n_pulses / 12**0.5)),
-        "hit_rate": float(hit.mean()),
+        "hit_rate": float(n_hits / len(hit)),
         "rrmse_delay_hits": _rms(matching.delay_error[hit]),
         "rrmse_doppler_hits": _rms(matching.doppler_error[hit]),
-        "reflectivity_error": math.sqrt(misfit),
-        "false_alarms": float(n_found - hit.sum()),
+        "reflectivity_error": math.sqrt(energies[0] / energies[1]),
+        "false_alarms": float(n_found - n_hits),
     }
     partners = matching.partners
     if partners.delay_std is not None and partners.doppler_std is not None:

@@ -25,7 +25,7 @@ class DelayTable:
         weights = weights @ _DERIVATIVE if slope else weights
         centred = (weights @ self.series.view(float)).view(complex)
         rows = np.empty_like(centred)
-        for row, source, shift in zip(rows, centred, whole.astype(int) % n, strict=True):
+        for row, source, shift in zip(rows, centred, (whole.astype(int) % n).tolist(), strict=True):
             row[:shift], row[shift:] = source[n - shift :], source[: n - shift]
         return rows
 

@@ -17,7 +17,7 @@ def normal_matrix(
     entrywise product of two small Gram matrices, and J itself (ML x 4K) is never built.
     """
     k = len(atoms)
-    fast, slow = np.vstack([atoms, atom_slopes]), np.vstack([ramps, ramp_slopes])
+    fast, slow = np.concatenate([atoms, atom_slopes]), np.concatenate([ramps, ramp_slopes])
     plain = np.arange(k)
     in_fast = np.concatenate([plain + k, plain, plain, plain])
     in_slow = np.concatenate([plain, plain + k, plain, plain])
@@ -28,12 +28,12 @@ def normal_matrix(
 
 def variances(normal: np.ndarray, noise_variance: float) -> np.ndarray:
     """The diagonal of the inverse Fisher matrix (2 / sigma^2) Re(J^H J); NaN if it is singular."""
-    scales = np.sqrt(np.diag(normal))
-    if not np.all(scales > 0):
+    scales = np.sqrt(normal.diagonal())
+    if not (scales > 0).all():
         return np.full(len(normal), np.nan)
-    balanced = normal / np.outer(scales, scales)
+    balanced = normal / (scales[:, None] * scales)
     try:
-        inflation = np.diag(np.linalg.inv(balanced))
+        inflation = np.linalg.inv(balanced).diagonal()
     except np.linalg.LinAlgError:
         return np.full(len(normal), np.nan)
     if inflation.min() <= 0 or inflation.max() > 1e13:

@@ -44,7 +44,7 @@ def select(targets: Targets, index: np.ndarray) -> Targets:
 
 def strongest(targets: Targets, count: int) -> Targets:
     """The `count` targets of largest amplitude: the paper's detection rule (section V)."""
-    return select(targets, np.argsort(-np.abs(targets.reflectivity), kind="stable")[:count])
+    return select(targets, (-np.abs(targets.reflectivity)).argsort(kind="stable")[:count])
 
 
 def in_si_units(targets: Targets, sample_rate: float, pri: float) -> Targets:

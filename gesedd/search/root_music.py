@@ -51,11 +51,11 @@ def _shallowest(
     as those that are chosen, has all its roots computed.
     """
     known = nearest_root(patches, guesses)
-    homes = np.flatnonzero((np.abs(known.real) <= REACH) & (known.imag < DEPTH))
+    homes = ((np.abs(known.real) <= REACH) & (known.imag < DEPTH)).nonzero()[0]
     homes = homes[_is_nearest(centres, homes, known[homes], size)]
     roots, sure = known[homes], np.zeros(len(centres), bool)
     if len(roots) >= count:
-        sure = has_no_other_root(patches, known, np.sort(roots.imag)[count - 1])
+        sure = has_no_other_root(patches, known, sorted(roots.imag.tolist())[count - 1])
     if not sure.all():
         doubtful = np.flatnonzero(~sure)
         pairs = [(home, root) for home, root in zip(homes, roots, strict=True) if sure[home]]
@@ -78,12 +78,12 @@ def _is_nearest(centres: np.ndarray, homes: np.ndarray, roots: np.ndarray, size:
 
 def _minima(null: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The promising minima of null[1:-1], with the root vertex + j depth of a parabola at each."""
-    minima = np.flatnonzero((null[1:-1] < null[:-2]) & (null[1:-1] <= null[2:]))
+    minima = ((null[1:-1] < null[:-2]) & (null[1:-1] <= null[2:])).nonzero()[0]
     left, middle, right = null[minima], null[minima + 1], null[minima + 2]
     curvature = (left - middle) + (right - middle)
     vertex = (left - right) / (2 * curvature)
     depth = np.sqrt(np.maximum(2 * middle / curvature - vertex**2, 0))
-    best = np.argsort(depth)[: 3 * count + 4]
+    best = depth.argsort()[: 3 * count + 4]
     if len(best) > count:
         # The parabola misjudges a root's depth, but not by this much.
         best = best[depth[best] <= 2 * depth[best[count - 1]] + 2]

@@ -70,10 +70,11 @@ def sequential(problem: Problem, settings: SubspaceSettings, search: DelaySearch
         inverse @ matched / np.sqrt(np.abs(inverse.diagonal()))[:, None],
         settings.order_criterion,
     )
-    row = np.repeat(np.arange(len(delays)), [len(dopplers) for dopplers in lines])
+    row = np.arange(len(delays)).repeat([len(dopplers) for dopplers in lines])
     dopplers = wrap(np.concatenate(lines))
     gains = least_squares_gains(gram[row][:, row], matched[row], problem.ramps(dopplers))
-    found = select(Targets(delays[row], dopplers, gains), problem.in_passband(dopplers))
+    found = Targets(delays[row], dopplers, gains)
+    found = select(found, problem.in_passband(dopplers)) if problem.cutoff else found
     return found if problem.n_targets else select(found, ~_leaked(found, problem.n_pulses))
 
 

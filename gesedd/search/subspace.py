@@ -9,6 +9,8 @@ from scipy import linalg
 _ROUNDING = 1e-13
 # Eigenvalues whose sum is 1 and whose squares sum to this have a second below 1/60 of the first.
 _LEAST_PURITY, _PRODUCTS = 0.97, 8
+_MOST_SQUARINGS = 5
+_TINY = np.finfo(float).tiny
 
 
 def choose_order(eigenvalues: np.ndarray, n_snapshots: int, criterion: str) -> int:
@@ -26,7 +28,7 @@ def choose_order(eigenvalues: np.ndarray, n_snapshots: int, criterion: str) -> i
 
 
 def numerical_rank(eigenvalues: np.ndarray) -> int:
-    return int(np.sum(eigenvalues > _ROUNDING * eigenvalues[0]))
+    return int(np.count_nonzero(eigenvalues > _ROUNDING * eigenvalues[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,14 +76,21 @@ def leading_eigenpairs(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.nda
 def leading_eigenvectors(grams: np.ndarray) -> np.ndarray:
     """A column for each of a stack of Gram matrices, of any length and phase.
 
-    Where one eigenvalue has nearly all of the trace, a few products find it to rounding error.
+    Squaring gives one eigenvalue nearly all of the trace, and then a few products find its vector
+    to rounding error. For small matrices that takes a fraction of LAPACK's time.
     """
-    scaled = grams / (np.einsum("kii->k", grams).real + np.finfo(float).tiny)[:, None, None]
-    energies = np.einsum("kij,kij->ki", scaled.view(float), scaled.view(float))
-    is_plain = energies.sum(axis=1) > _LEAST_PURITY
-    vectors = scaled[np.arange(len(grams)), :, energies.argmax(axis=1)][:, :, None]
-    for _ in range(_PRODUCTS if is_plain.any() else 0):
-        vectors = scaled @ vectors
-    for index in np.flatnonzero(~is_plain):
-        vectors[index] = leading_eigenpairs(grams[index], 1)[1]
+    powers, traces = grams, grams.trace(axis1=1, axis2=2).real
+    for squarings in range(_MOST_SQUARINGS + 1):
+        parts = powers.view(float) * (1 / (traces + _TINY))[:, None, None]
+        powers, energies = parts.view(complex), np.vecdot(parts, parts)
+        traces = energies.sum(axis=1)
+        if squarings == _MOST_SQUARINGS or min(traces.tolist()) > _LEAST_PURITY:
+            break
+        powers = powers @ powers
+    vectors = powers[np.arange(len(grams)), :, energies.argmax(axis=1)][:, :, None]
+    for _ in range(_PRODUCTS):
+        vectors = powers @ vectors
+    for index, purity in enumerate(traces.tolist()):
+        if not purity > _LEAST_PURITY:
+            vectors[index] = leading_eigenpairs(grams[index], 1)[1]
     return vectors[:, :, 0].T

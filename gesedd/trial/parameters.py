@@ -1,6 +1,6 @@
 """Every parameter of a trial: those of the simulation, of the scoring, and of each method."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import create_model
@@ -18,6 +18,13 @@ METHOD_SETTINGS: dict[str, Any] = {
     for method in METHODS.values()
     for name, field in method.settings.model_fields.items()
 }
+_SETTINGS_OF = {name: tuple(method.settings.model_fields) for name, method in METHODS.items()}
+
+
+@lru_cache(maxsize=64, typed=True)
+def _settings(method: str, *values: Any) -> ParameterSet:
+    named = dict(zip(_SETTINGS_OF[method], values, strict=True))
+    return METHODS[method].settings.model_construct(**named)
 
 
 class _MethodChoice(ScoringParameters):
@@ -40,8 +47,7 @@ class Parameters(_WithSettings, _MethodChoice):
         return not (self.method in METHODS and METHODS[self.method].reference)
 
     def method_settings(self) -> ParameterSet:
-        kind = METHODS[self.method].settings
-        return kind.model_construct(**{name: getattr(self, name) for name in kind.model_fields})
+        return _settings(self.method, *(getattr(self, name) for name in _SETTINGS_OF[self.method]))
 
     def memory_bytes(self) -> int:
         """A generous estimate of the arrays that one trial holds at its peak."""

@@ -4,7 +4,7 @@ import re
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,9 @@ from sweeps.provisional.engine import Part
 ROLES = ("method", "receiver", "scene")
 _NAMES = frozenset(Parameters.model_fields)
 _DEFAULTS = {name: declared.default for name, declared in Parameters.model_fields.items()}
+_PLAIN = frozenset({bool, int, float, str, type(None)})
+# A batch comes back to the same few points in every trial, so each is checked once.
+_recent_parameters = lru_cache(maxsize=256, typed=True)(Parameters)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +116,9 @@ class RadarTrial:
         return [own for own in self.functions.values() if own.role == "metrics"]
 
     def parameters(self, values: Mapping[str, Any]) -> Parameters:
-        return Parameters(**{k: v for k, v in values.items() if k not in self.keywords})
+        bundled = {k: v for k, v in values.items() if k not in self.keywords}
+        is_plain = _PLAIN.issuperset(map(type, bundled.values()))
+        return (_recent_parameters if is_plain else Parameters)(**bundled)
 
     def _own_parts(self, p: Parameters, values: Mapping[str, Any]) -> OwnParts:
         calls = {
