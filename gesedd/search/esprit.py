@@ -83,4 +83,4 @@ def _lines(subspace: np.ndarray) -> np.ndarray:
 
 def _single_lines(vectors: np.ndarray) -> np.ndarray:
     """The Doppler of each column, taken as a subspace of its own."""
-    return np.angle(np.vecdot(vectors[:-1], vectors[1:], axis=0)) / (2 * np.pi)
+    return np.angle(np.vecdot(vectors[:-1].T, vectors[1:].T)) / (2 * np.pi)

@@ -45,7 +45,14 @@ def finish(store, client, **arguments):
     assert_is_draw(sweeps.run(draw, store=store, client=client, **arguments))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "number",
+    [
+        signal.SIGINT,
+        pytest.param(signal.SIGTERM, marks=pytest.mark.system),
+        pytest.param(signal.SIGKILL, marks=pytest.mark.system),
+    ],
+)
 def test_a_stopped_driver_leaves_its_work_and_no_process(driver, store, client, number):
     with driver(**SLOW, workers=1) as child:
         seen = wait_for(lambda: done_in(store))
