@@ -68,7 +68,17 @@ def admit(arrays: Arrays, study: Sweep, leave: Leave) -> Admission:
     if any(unsettled(base, study.manifest)):
         kept = points_in(arrays, DONE, FAILED, INFEASIBLE) & ~admission.reset
         admission = replace(admission, base=settled_store(base, study, kept))
-    whole = grown(admission.base, study.manifest, str(arrays.folder))
+    try:
+        whole = grown(admission.base, study.manifest, str(arrays.folder))
+    except ValueError as refusal:
+        if not admission.closed:
+            raise
+        # If the study fits once the older code's cells are gone, that is the remedy to name.
+        admit(arrays, study, Leave(recompute_changed=True))
+        raise ValueError(
+            f"{refusal} Or run with --recompute-changed (recompute_changed=True): only results of "
+            "older code depend on these."
+        ) from None
     if admission.closed:
         future = Prospect(arrays, whole, admission.reset)
         asked = study.manifest.axes, study.manifest.trials

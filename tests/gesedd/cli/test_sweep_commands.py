@@ -188,6 +188,16 @@ def test_an_upgraded_method_is_a_warning_until_its_cells_would_grow(gesedd, run,
     assert "warning: " not in run(stored).err
 
 
+def test_a_setting_that_only_an_older_method_depends_on_names_the_remedy(run, monkeypatch):
+    both = "--set trials=1 --set method=gesedd1,df"
+    run(both)
+    monkeypatch.setitem(METHODS, "df", replace(METHODS["df"], version="later"))
+    changed = f"{both} --set df_guard=0"
+    assert "--recompute-changed" in run(changed, 2).err
+    assert "--recompute-changed" not in run(f"{changed} --set seed=99", 2).err
+    assert "Computed" in run(f"{changed} --recompute-changed").err
+
+
 def test_design_compares_methods_and_names_each(gesedd, client):
     radar = "--n-samples 64 --n-pulses 8 --n-targets 1 --snr-db 0 --probability 0.5 --budget 200"
     command = f"design {radar} --scheduler {client.scheduler.address} --store d.zarr"
