@@ -1,7 +1,6 @@
-"""A phase diagram on one worker, as `gesedd run` makes it here and in the first release."""
+"""A phase diagram on one worker, as `gesedd run` makes it here and in release 0.1.0."""
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import sweeps
-from benchmarks.measure import seconds
+from benchmarks.measure import pythons, seconds
 
 STUDY = """
 [fixed]
@@ -36,7 +35,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=1000)
     trials = parser.parse_args().trials
-    if not (release := os.environ.get("GESEDD_RELEASE_PYTHON")):
+    if not (release := pythons().get("release")):
         sys.exit("Set GESEDD_RELEASE_PYTHON to the release's Python, as `make benchmarks` does.")
     with tempfile.TemporaryDirectory() as scratch:
         folder, taken = Path(scratch), {}

@@ -6,10 +6,10 @@ The Python of release 0.1.0 can run this file too.
 import json
 import statistics
 import sys
-import time
 import tracemalloc
 
 import numpy as np
+from measure import seconds  # beside this script; the checkout must stay off the release's path
 from scipy import fft, linalg
 
 import sweeps
@@ -30,7 +30,7 @@ def unavoidable(rng: np.random.Generator, signals: np.ndarray) -> None:
     fft.fft(signals)
 
 
-def measure(values: dict) -> list[float]:
+def timings(values: dict) -> list[float]:
     """The median seconds of a trial and of the floor, and the most bytes that a trial holds."""
     keep_freed_memory()  # as a worker does
     trial, rng = RadarTrial(), np.random.default_rng(0)
@@ -40,16 +40,12 @@ def measure(values: dict) -> list[float]:
     floors: list[float] = []
     while len(own) < LEAST_TRIALS or (len(own) < MOST_TRIALS and sum(own) < SECONDS):
         # In runs of five, so that each finds its own data in the processor's cache.
-        for times in [own] * 5 + [floors] * 5:
-            start = time.perf_counter()
-            if times is own:
-                trial(sweeps.trial_rng(0, len(own)), **values)
-            else:
-                unavoidable(rng, signals)
-            times.append(time.perf_counter() - start)
+        for _ in range(5):
+            own.append(seconds(lambda: trial(sweeps.trial_rng(0, len(own)), **values)))
+        floors += [seconds(lambda: unavoidable(rng, signals)) for _ in range(5)]
     tracemalloc.start()
     trial(sweeps.trial_rng(0, 1001), **values)
     return [statistics.median(own), statistics.median(floors), tracemalloc.get_traced_memory()[1]]
 
 
-print(json.dumps(measure(json.loads(sys.argv[1]))))
+print(json.dumps(timings(json.loads(sys.argv[1]))))
