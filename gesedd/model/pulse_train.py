@@ -36,7 +36,7 @@ class PulseTrain:
     @cached_property
     def is_periodic(self) -> bool:
         """Whether Dopplers one PRF apart give the same echo: the gaps are whole PRIs."""
-        return self.is_uniform or bool(np.abs(wrap(np.diff(self.times))).max() < _ON_A_SLOT)
+        return self.is_uniform or bool((np.abs(wrap(np.diff(self.times))) < _ON_A_SLOT).all())
 
     @property
     def has_doppler(self) -> bool:
