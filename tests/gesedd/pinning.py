@@ -5,6 +5,7 @@ whose version has stayed the same, so the only way to new numbers is a new versi
 """
 
 import json
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,8 @@ import numpy as np
 import gesedd
 import sweeps
 from gesedd.trial.methods import METHODS
-from gesedd.trial.radar_trial import RadarTrial
 from gesedd.trial.simulation import MODEL_VERSION
+from tests.gesedd.radar import codes, trial_and_point
 
 PINNED = Path(__file__).parents[1] / "fixtures" / "pinned.json"
 VERSIONS = {"simulation": MODEL_VERSION} | {name: one.version for name, one in METHODS.items()}
@@ -28,6 +29,34 @@ FOR_METHODS = {
     "shared Doppler": {"n_dopplers": 2, "n_measurements": 16, "smoothing": True},
     "whitened": {"receiver": "rmpi", "antenna_snr_db": 5},
 }
+
+
+def paired_times(rng, pulses_sent, n_pulses, pri):
+    """Every other pulse is a third of a PRI late."""
+    return (np.arange(pulses_sent) + np.arange(pulses_sent) % 2 / 3) * pri
+
+
+CLUTTER = FOR_METHODS["clutter"]
+NEW_CHIPS = {"vary_receiver": True, "n_measurements": 8}
+CHANGING_RADARS = {
+    "new chips": NEW_CHIPS,
+    "new chips, K unknown": NEW_CHIPS | FOR_METHODS["K unknown"],
+    "new chips, beyond the tables": NEW_CHIPS | {"n_measurements": 80, "n_pulses": 16},
+    "new chips in clutter": NEW_CHIPS | CLUTTER | {"n_measurements": 24, "delay_span": 0.1},
+    "new chips, whitened": NEW_CHIPS | FOR_METHODS["whitened"],
+    "frequency hopping": NEW_CHIPS | {"receiver": "multiband", "n_bands": 1},
+    "new waveforms": {"waveform": codes},
+    "new waveforms in clutter": {"waveform": codes, "delay_span": 0.1} | CLUTTER,
+    "fewer pulses": {"pulses_sent": 12},
+    "fewer pulses in clutter": {"pulses_sent": 24} | CLUTTER,
+    "stagger": {"pri_stagger": 0.8, "doppler_span": 3},
+    "stagger, K unknown": {"pri_stagger": 0.8, "doppler_span": 3} | FOR_METHODS["K unknown"],
+    "own pulse times": {"pulse_times": paired_times},
+    "slow targets": {"doppler_span": 0.5},
+    "one pulse": {"n_pulses": 1},
+    "one pulse, K unknown": {"n_pulses": 1, "order": "estimated"},
+    "all at once": NEW_CHIPS | {"waveform": codes, "pulses_sent": 20, "pri_stagger": 0.5},
+}
 FOR_THE_SIMULATION = {
     "quadcs": {},
     "xampling": {"receiver": "xampling", "waveform": "phase_code"},
@@ -39,14 +68,22 @@ FOR_THE_SIMULATION = {
     "calibration": {"gain_error_db": 1, "phase_error_deg": 5, "swerling": 2},
     "pair": {"scene": "delay_pair", "dynamic_range_db": 20, "theorem_metrics": True},
     "empty": {"n_targets": 0},
+    "new chips, impaired": NEW_CHIPS | {"jitter": 0.05, "swerling": 2, "adc_bits": 4},
+    "new waveforms, antenna noise": {"waveform": codes, "antenna_snr_db": 0, "swerling": 1},
 }
 
 
 def numbers_of(part):
     """For each setting, the numbers of the simulation or of the method of this name."""
     if part == "simulation":
-        return {name: _simulated(RADAR | values) for name, values in FOR_THE_SIMULATION.items()}
-    return {name: _estimated(part, RADAR | values) for name, values in FOR_METHODS.items()}
+        settings = FOR_THE_SIMULATION | CHANGING_RADARS
+        return {name: _simulated(RADAR | values) for name, values in settings.items()}
+    numbers = {}
+    for name, values in (FOR_METHODS | CHANGING_RADARS).items():
+        # A setting that is pinned and turns infeasible is missing here, which counts as a change.
+        with suppress(sweeps.Infeasible):
+            numbers[name] = _estimated(part, RADAR | values)
+    return numbers
 
 
 def _simulated(values):
@@ -59,7 +96,8 @@ def _simulated(values):
 
 
 def _estimated(method, values):
-    found = RadarTrial().scored(sweeps.trial_rng(3, 0), method=method, **values).found
+    trial, point = trial_and_point(method=method, **values)
+    found = trial.scored(sweeps.trial_rng(3, 0), **point).found
     columns = np.array([found.delay, found.doppler, np.abs(found.reflectivity)])
     return columns[:, np.argsort(found.doppler)].ravel().tolist()
 

@@ -21,10 +21,15 @@ def codes(rng, pulses_sent, pulse_samples):
     return np.exp(2j * np.pi * rng.random((pulses_sent, pulse_samples)))
 
 
+def trial_and_point(**values):
+    """The trial function of a study of one point, which may name functions, and that point."""
+    study = make_study(Path("study"), {}, keyword_overrides("", values))
+    return study.trial(), study.settings.fixed
+
+
 def study_trial(**values):
     """A function of a trial's number and of changed values, which runs it as a worker would."""
-    study = make_study(Path("study"), {}, keyword_overrides("", TINY | values))
-    trial, fixed = study.trial(), study.settings.fixed
+    trial, fixed = trial_and_point(**TINY | values)
     return lambda number=0, **changed: trial(sweeps.trial_rng(0, number), **fixed | changed)
 
 
