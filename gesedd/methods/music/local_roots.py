@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from gesedd.search.kernel import COMPLEX, COMPLEX_VECTOR, REAL, contiguous, kernel
+from gesedd.search.kernel import COMPLEX, COMPLEX_VECTOR, contiguous, kernel
 
 _HALF = 12
 STEPS = np.arange(-_HALF, _HALF + 1)
@@ -44,25 +44,19 @@ def _to_powers() -> np.ndarray:
     return np.array(rows)
 
 
-@kernel(contiguous(REAL, 2))
 def parabola_roots(patches: np.ndarray) -> np.ndarray:
     """A first guess for each patch: the root of the parabola through its middle three samples."""
-    roots = np.empty(len(patches), np.complex128)
-    for row in range(len(patches)):
-        left, middle, right = patches[row, _HALF - 1], patches[row, _HALF], patches[row, _HALF + 1]
-        curvature = (left - middle) + (right - middle)
-        vertex = (left - right) / (2 * curvature)
-        roots[row] = complex(vertex, math.sqrt(max(2 * middle / curvature - vertex * vertex, 0.0)))
-    return roots
+    left, middle, right = patches[:, _HALF - 1 : _HALF + 2].T
+    curvature = (left - middle) + (right - middle)
+    vertex = (left - right) / (2 * curvature)
+    return vertex + 1j * np.sqrt(np.maximum(2 * middle / curvature - vertex * vertex, 0.0))
 
 
 def nearest_root(patches: np.ndarray, guesses: np.ndarray) -> np.ndarray:
-    """One root of each patch, or NaN where the iteration does not settle on a simple one."""
-    return _iterate(patches @ _to_powers(), guesses)
+    """One root of each patch, or NaN where the iteration does not settle on a simple one.
 
-
-def plain_nearest_root(patches: np.ndarray, guesses: np.ndarray) -> np.ndarray:
-    """The same in the order of operations that `arithmetic.PLAIN` keeps."""
+    Each step goes to the nearer root of the local parabola, so a close pair does not slow it.
+    """
     series = (patches @ _to_derivatives()).reshape(len(patches), 3, -1).astype(complex)
     roots, powers = guesses, np.ones((len(patches), len(STEPS), 1), complex)
     with np.errstate(all="ignore"):
@@ -87,30 +81,6 @@ def _to_derivatives() -> np.ndarray:
     return np.hstack([powers, powers @ derivative, powers @ derivative @ derivative / 2])
 
 
-@kernel(contiguous(REAL, 2), COMPLEX_VECTOR)
-def _iterate(polynomials: np.ndarray, guesses: np.ndarray) -> np.ndarray:
-    """Each step goes to the nearer root of the local parabola, so a close pair does not slow it."""
-    roots = np.empty(len(guesses), np.complex128)
-    for row in range(len(guesses)):
-        root, roots[row] = guesses[row], np.nan
-        for count in range(_MOST_ITERATIONS):
-            value = slope = half_curvature = 0j
-            for coefficient in polynomials[row, ::-1]:  # Horner's rule
-                half_curvature = half_curvature * root + slope
-                slope = slope * root + value
-                value = value * root + coefficient
-            if slope == 0:
-                break
-            ratio = value / slope
-            step = 2 * ratio / (1 + cmath.sqrt(1 - 4 * ratio * half_curvature / slope))
-            root -= step
-            if count > 1 and abs(step) < _CONVERGED_STEP:
-                if abs(root.imag) > _LEAST_DEPTH:
-                    roots[row] = complex(root.real, abs(root.imag))
-                break
-    return roots
-
-
 @kernel(COMPLEX_VECTOR)
 def within_reach(roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The indices and the values of those roots that are also the function's."""
@@ -123,7 +93,7 @@ def within_reach(roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
-def _contour(depth: float) -> tuple[np.ndarray, np.ndarray]:
+def _contour(depth: int) -> tuple[np.ndarray, np.ndarray]:
     """The upper half of a rectangle, and the matrix from a patch to its values there."""
     edge, side = REACH + 0.25, 1j * np.arange(0, depth, 0.5)
     points = np.concatenate(
@@ -133,15 +103,13 @@ def _contour(depth: float) -> tuple[np.ndarray, np.ndarray]:
     return points, np.ascontiguousarray(weights).view(float)
 
 
-def has_no_other_root(
-    patches: np.ndarray, known: np.ndarray, depth: float, contour_step: float = 1.0
-) -> np.ndarray:
+def has_no_other_root(patches: np.ndarray, known: np.ndarray, depth: float) -> np.ndarray:
     """Whether each patch surely has no root within REACH and `depth` but `known`, which may be NaN.
 
     By the argument principle: with the known pair divided out, the phase makes no turn around them.
-    The contour lies at least a quarter step beyond `depth`, at a multiple of `contour_step`.
+    The contour lies at least a quarter step beyond `depth`, at a whole number of steps.
     """
-    points, weights = _contour(math.ceil((depth + 0.25) / contour_step) * contour_step)
+    points, weights = _contour(math.ceil(depth + 0.25))
     return _makes_no_turn((patches @ weights).view(complex), points, known)
 
 

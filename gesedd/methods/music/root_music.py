@@ -9,29 +9,28 @@ import math
 
 import numpy as np
 
-from gesedd.methods.music.arithmetic import Arithmetic
 from gesedd.methods.music.candidates import candidates_to_examine
 from gesedd.methods.music.local_roots import (
     DEPTH,
     STEPS,
     all_roots,
     has_no_other_root,
+    nearest_root,
+    parabola_roots,
     within_reach,
 )
-from gesedd.model.atom_energy import FINE_DENSITY
+from gesedd.model.atom_energy import FINE_DENSITY, evaluate, summed_power
 from gesedd.search.kernel import COMPLEX_VECTOR, INTEGER, INTEGER_VECTOR, REAL, contiguous, kernel
 from gesedd.search.problem import Problem
 
 
-def root_music(
-    problem: Problem, basis: np.ndarray, count: int, arithmetic: Arithmetic
-) -> np.ndarray:
+def root_music(problem: Problem, basis: np.ndarray, count: int) -> np.ndarray:
     """The delays of the `count` roots nearest the unit circle; fewer if there are fewer minima."""
     dictionary = problem.dictionary
     energy = dictionary.energy
     size = FINE_DENSITY * dictionary.receiver.n_bins
     density = size / dictionary.n
-    captured = arithmetic.captured_power(dictionary, basis, size)
+    captured = evaluate(summed_power(dictionary, basis), size)
     null = energy.on_grid(size) - captured
     first, end = problem.delay_index_range(density)
     centres = _minima(null, first, end, count, candidates_to_examine(count))
@@ -39,19 +38,14 @@ def root_music(
         return np.empty(0)
     places = centres[:, None] + STEPS
     patches = null.take(places, mode="wrap")
-    guesses = arithmetic.parabola_roots(patches)
+    guesses = parabola_roots(patches)
     if energy.rough:
         patches = energy.near(dictionary, centres, places / density) - captured[places % size]
-    return _nearest_to_circle(patches, centres, guesses, count, size, arithmetic) / density
+    return _nearest_to_circle(patches, centres, guesses, count, size) / density
 
 
 def _nearest_to_circle(
-    patches: np.ndarray,
-    centres: np.ndarray,
-    guesses: np.ndarray,
-    count: int,
-    size: int,
-    arithmetic: Arithmetic,
+    patches: np.ndarray, centres: np.ndarray, guesses: np.ndarray, count: int, size: int
 ) -> np.ndarray:
     """The places on the grid of the `count` roots of least depth, which is |y|.
 
@@ -60,11 +54,11 @@ def _nearest_to_circle(
     Most minima have one root, which iteration finds. Only a patch that may hide another, as shallow
     as those that are chosen, has all its roots computed.
     """
-    known = arithmetic.nearest_root(patches, guesses)
+    known = nearest_root(patches, guesses)
     owners, roots = within_reach(known)
     chosen = _shallowest(centres, owners, roots, count, size)
     if len(chosen) == count:
-        verified = has_no_other_root(patches, known, chosen[-1].imag, arithmetic.contour_step)
+        verified = has_no_other_root(patches, known, chosen[-1].imag)
         if verified.all():
             return chosen.real
     else:

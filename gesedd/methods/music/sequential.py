@@ -1,11 +1,16 @@
-"""GeSeDD (section III): delays by beamspace MUSIC, Dopplers by ESPRIT, then reflectivities."""
+"""GeSeDD (section III): delays by beamspace MUSIC, Dopplers by ESPRIT, then reflectivities.
+
+Where the atoms of the delays are nearly dependent, as with more delays than measurements, equation
+14 amplifies rounding errors by up to 1e13, so that they show in the Dopplers. With very few
+measurements they also choose among the flat peaks of the spectrum. A seed must keep its numbers
+there too, so the steps up to equation 14 keep the order of their floating-point operations.
+"""
 
 from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 
-from gesedd.methods.music.arithmetic import COMPILED, PLAIN, Arithmetic
 from gesedd.methods.music.coefficients import DelayFit
 from gesedd.methods.music.doppler_step import estimate_dopplers
 from gesedd.methods.music.smoothing import smoothed_array
@@ -14,7 +19,7 @@ from gesedd.model.targets import Targets, no_targets, select, wrap
 from gesedd.search.problem import Problem
 from gesedd.search.subspace import choose_order, decompose, numerical_rank
 
-DelaySearch = Callable[[Problem, np.ndarray, int, Arithmetic], np.ndarray]
+DelaySearch = Callable[[Problem, np.ndarray, int], np.ndarray]
 
 # A line within this many Doppler cells of another, and 20 dB below it, is taken for leakage. Wider
 # limits would drop more false targets, and more true ones that share a Doppler.
@@ -58,7 +63,7 @@ def signal_subspace(problem: Problem, criterion: str = "mdl") -> np.ndarray:
 
 
 def sequential(problem: Problem, settings: SubspaceSettings, search: DelaySearch) -> Targets:
-    """GeSeDD, with `search(problem, subspace, count, arithmetic)` as its MUSIC step."""
+    """GeSeDD, with `search(problem, subspace, count)` as its MUSIC step."""
     basis = signal_subspace(problem, settings.order_criterion)
     array, count = problem, problem.n_delays or len(basis)
     if settings.smoothing and len(basis):
@@ -67,15 +72,11 @@ def sequential(problem: Problem, settings: SubspaceSettings, search: DelaySearch
     if not len(basis):
         return no_targets()
 
-    for arithmetic in (PLAIN,) if count > len(problem.measurements) else (COMPILED, PLAIN):
-        delays = search(array, basis, count, arithmetic)
-        if not len(delays):
-            return no_targets()
-        fit = DelayFit(problem, arithmetic.atoms(problem.dictionary, delays))
-        if fit.is_well_conditioned:
-            break
-    theta = arithmetic.coefficients(fit)
-    rows, dopplers = estimate_dopplers(problem, theta, settings.order_criterion)
+    delays = search(array, basis, count)
+    if not len(delays):
+        return no_targets()
+    fit = DelayFit(problem, problem.dictionary.atoms(delays))
+    rows, dopplers = estimate_dopplers(problem, fit.coefficients(), settings.order_criterion)
     dopplers = wrap(dopplers)
     found = Targets(delays[rows], dopplers, fit.reflectivities(rows, dopplers))
     found = select(found, problem.in_passband(dopplers)) if problem.cutoff else found

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from gesedd.methods.music.arithmetic import Arithmetic
 from gesedd.methods.music.candidates import candidates_to_examine
 from gesedd.model.atom_energy import FINE_DENSITY, evaluate, summed_power
 from gesedd.search.peaks import interior_maxima
@@ -17,14 +16,8 @@ _LEAST_SHARE = 0.8
 _EXACT_REACH = 0.6
 
 
-def spectral_music(
-    problem: Problem, basis: np.ndarray, count: int, arithmetic: Arithmetic, density: int
-) -> np.ndarray:
-    """The delays of the `count` highest peaks; fewer if there are fewer peaks.
-
-    The search is the same in either `arithmetic`. With very few measurements the spectrum has flat
-    stretches, where rounding errors choose the peak, and a seed must keep its numbers there too.
-    """
+def spectral_music(problem: Problem, basis: np.ndarray, count: int, density: int) -> np.ndarray:
+    """The delays of the `count` highest peaks; fewer if there are fewer peaks."""
     return _search(problem, basis, count, density)[0] / density
 
 

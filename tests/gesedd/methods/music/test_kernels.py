@@ -1,15 +1,13 @@
-"""GeSeDD's compiled steps, against dense linear algebra."""
+"""GeSeDD's steps, against dense linear algebra."""
 
 import numpy as np
 import pytest
 from scipy import linalg
 
-from gesedd.methods.music import sequential
-from gesedd.methods.music.arithmetic import COMPILED, PLAIN
 from gesedd.methods.music.coefficients import DelayFit
 from gesedd.methods.music.doppler_step import _hankel_grams
 from gesedd.methods.music.lanczos import leading_eigenvectors
-from gesedd.methods.music.root_music import root_music
+from gesedd.model.atom_energy import evaluate, summed_power
 from gesedd.model.receivers import complex_normal
 from gesedd.model.steering import doppler_steering
 from gesedd.search.problem import Problem
@@ -55,55 +53,29 @@ def test_a_row_of_zeros_has_a_finite_eigenvector():
     assert np.isfinite(leading_eigenvectors(np.zeros((1, 5, 5), complex))).all()
 
 
-@pytest.mark.parametrize("arithmetic", [COMPILED, PLAIN])
 @pytest.mark.parametrize(("m", "n"), [(5, 301), (16, 512), (70, 512)])
-def test_atoms_and_captured_power_are_those_of_the_dense_receiver(arithmetic, m, n):
+def test_atoms_and_captured_power_are_those_of_the_dense_receiver(m, n):
     dictionary = problem_of(n_measurements=m, n_samples=n).dictionary
 
     def dense_atoms(delays):
         phases = np.exp(-2j * np.pi * delays[:, None] * np.fft.fftfreq(n))
         return np.fft.ifft(phases * np.fft.fft(dictionary.pulse, n)) @ dictionary.receiver.dense().T
 
-    np.testing.assert_allclose(
-        arithmetic.atoms(dictionary, DELAYS), dense_atoms(DELAYS), atol=1e-11
-    )
+    np.testing.assert_allclose(dictionary.atoms(DELAYS), dense_atoms(DELAYS), atol=1e-11)
     basis = draws(3, m)
     expected = (np.abs(dense_atoms(np.arange(3 * n) / 3) @ basis.conj().T) ** 2).sum(axis=1)
-    found = arithmetic.captured_power(dictionary, basis, 3 * n)
+    found = evaluate(summed_power(dictionary, basis), 3 * n)
     np.testing.assert_allclose(found, expected, atol=1e-11 * expected.max())
 
 
-@pytest.mark.parametrize("arithmetic", [COMPILED, PLAIN])
-def test_coefficients_and_reflectivities_are_least_squares(arithmetic):
+def test_coefficients_and_reflectivities_are_least_squares():
     problem = problem_of(n_measurements=9)
     atoms, data = problem.dictionary.atoms(DELAYS), problem.measurements
     fit, unmixing = DelayFit(problem, atoms), np.linalg.pinv(atoms.T)
     expected = unmixing @ data / np.linalg.norm(unmixing, axis=1, keepdims=True)
-    np.testing.assert_allclose(arithmetic.coefficients(fit), expected, atol=1e-9)
+    np.testing.assert_allclose(fit.coefficients(), expected, atol=1e-9)
 
     rows, dopplers = np.array([0, 2, 2]), np.array([0.1, -0.3, 0.25])
     echoes = atoms[rows, :, None] * doppler_steering(dopplers, problem.n_pulses)[:, None, :]
     expected = np.linalg.lstsq(echoes.reshape(3, -1).T, data.ravel())[0]
     np.testing.assert_allclose(fit.reflectivities(rows, dopplers), expected, atol=1e-10)
-
-
-@pytest.mark.parametrize(
-    ("values", "expected"),
-    [
-        ({"n_measurements": 16}, [COMPILED]),
-        ({"n_measurements": 3}, [PLAIN]),
-        # Few neighbouring bins make the atoms of close delays nearly dependent.
-        ({"n_measurements": 24, "receiver": "xampling", "n_targets": 16}, [COMPILED, PLAIN]),
-    ],
-)
-def test_only_an_ill_conditioned_trial_takes_the_plain_arithmetic(values, expected):
-    used = []
-
-    def search(problem, basis, count, arithmetic):
-        used.append(arithmetic)
-        delays = root_music(problem, basis, count, arithmetic)
-        return delays / 20 if values.get("receiver") else delays
-
-    problem = problem_of(**{"n_targets": 4, **values})
-    sequential.sequential(problem, sequential.SubspaceSettings(), search)
-    assert used == expected

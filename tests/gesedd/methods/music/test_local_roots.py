@@ -1,13 +1,7 @@
 import numpy as np
 import pytest
 
-from gesedd.methods.music.local_roots import (
-    STEPS,
-    all_roots,
-    has_no_other_root,
-    nearest_root,
-    plain_nearest_root,
-)
+from gesedd.methods.music.local_roots import STEPS, all_roots, has_no_other_root, nearest_root
 
 
 def patch(*roots):
@@ -16,9 +10,8 @@ def patch(*roots):
 
 
 @pytest.mark.parametrize("root", [0.3 + 0.01j, -0.4 + 1j, 0.1 + 3j])
-@pytest.mark.parametrize("iterate", [nearest_root, plain_nearest_root])
-def test_iteration_finds_a_lone_root_and_the_contour_finds_no_other(iterate, root):
-    found = iterate(patch(root), np.array([root + 0.1 + 0.1j]))
+def test_iteration_finds_a_lone_root_and_the_contour_finds_no_other(root):
+    found = nearest_root(patch(root), np.array([root + 0.1 + 0.1j]))
     np.testing.assert_allclose(found, [root], atol=1e-8)
     assert has_no_other_root(patch(root), found, 4).all()
 
