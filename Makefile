@@ -10,7 +10,7 @@ FIGURES ?= $(RESULTS)
 .PHONY: figures first-steps paper phase-transitions changing-radars front-end
 
 # Bytecode and Numba's kernels are made once here, and not by each process that needs them first.
-KERNELS := from gesedd.search.kernel import load_kernels; load_kernels('gesedd.search', 'gesedd.methods')
+KERNELS := from gesedd.kernel import load_kernels; load_kernels('gesedd.model', 'gesedd.search', 'gesedd.methods')
 compile = $(1)/bin/python -m compileall -q gesedd sweeps && $(1)/bin/python -c "$(KERNELS)"
 
 $(BIN)/python:

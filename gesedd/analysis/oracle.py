@@ -3,14 +3,14 @@
 import numpy as np
 
 from gesedd.methods.declaration import Method
+from gesedd.model.echo_model import Residual
 from gesedd.model.parameter import ParameterSet
+from gesedd.model.rounding import TINY_ENERGY
 from gesedd.model.steering import power
 from gesedd.model.targets import Targets, no_targets
 from gesedd.search.correlator import Correlator
-from gesedd.search.delay_scan import best_delays, refine_delays
+from gesedd.search.delay_scan import best_delays
 from gesedd.search.problem import Problem
-from gesedd.search.rounding import TINY, TINY_ENERGY
-from gesedd.search.stacked_fit import stacked_echoes
 
 # Gauss-Newton steps after the scan, which leaves a delay within 1/100 of a sample of its peak.
 _STEPS = 2
@@ -26,41 +26,34 @@ def oracle(problem: Problem, settings: ParameterSet, truth: Targets) -> Targets:
     """
     if not len(truth):
         return no_targets()
-    if problem.dictionary.varies:
-        return _with_changing_atoms(problem, truth)
-    steering = problem.steering(truth.doppler)
-    echoes = truth.reflectivity[:, None] * problem.dictionary.atoms(truth.delay)
-    noise = steering.conj() @ problem.filtered.T - (steering.conj() @ steering.T) @ echoes
-    energies = np.maximum(power(steering).sum(axis=1), TINY_ENERGY)
-    alone = echoes + noise / energies[:, None]
-    correlator = Correlator(problem)
-    scanned, _ = best_delays(correlator, alone)
-    delays = refine_delays(correlator, alone, scanned[:, None], _STEPS)[0][:, 0]
-    return Targets(delays, truth.doppler, _coefficients(correlator.atoms(delays), alone))
+    model, steering = problem.echo_model, problem.steering(truth.doppler)
+    atoms = problem.dictionary.atoms(truth.delay)
+    noise = Residual(model, problem.filtered, atoms, steering, truth.reflectivity)
+    own_echoes = truth.reflectivity[:, None] * model.adjoint_of_echoes(atoms, steering)
+    alone = own_echoes + model.adjoint(noise, steering)
 
-
-def _with_changing_atoms(problem: Problem, truth: Targets) -> Targets:
-    """The same on vectors of P M numbers. The Gauss-Newton steps allow for the clutter filter."""
-    correlator, steering = Correlator(problem), problem.train.steering(truth.doppler)
-    true_atoms = truth.reflectivity[:, None] * problem.dictionary.atoms(truth.delay)
-    true_echoes = stacked_echoes(problem, true_atoms, steering)
-    alone = true_echoes + (problem.filtered.T.ravel() - true_echoes.sum(axis=0))
-    without_doppler = alone * np.repeat(steering.conj(), len(problem.measurements), axis=1)
-    delays, _ = best_delays(correlator, without_doppler)
-    reach = _LONGEST_STEP * problem.delay_resolution
-    for _ in range(_STEPS):
-        echoes = stacked_echoes(problem, correlator.atoms(delays), steering)
-        slopes = stacked_echoes(problem, correlator.atoms(delays, slope=True), steering)
-        slopes -= _coefficients(echoes, slopes)[:, None] * echoes
-        steps = _coefficients(slopes * _coefficients(echoes, alone)[:, None], alone).real
-        delays = np.clip(delays + steps.clip(-reach, reach), *problem.window)
-    echoes = stacked_echoes(problem, correlator.atoms(delays), steering)
-    return Targets(delays, truth.doppler, _coefficients(echoes, alone))
-
-
-def _coefficients(directions: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Row by row, the least-squares multiple of the direction that gives the vector."""
-    return (directions.conj() * vectors).sum(axis=1) / (power(directions).sum(axis=1) + TINY)
+    correlator, reach = Correlator(problem), _LONGEST_STEP * problem.delay_resolution
+    delays, _ = best_delays(correlator, alone)
+    best = Targets(delays.copy(), truth.doppler, np.zeros(len(truth), complex))
+    most_explained = np.zeros(len(truth))
+    for step in range(_STEPS + 1):
+        atoms = correlator.atoms(delays)
+        weighted = model.adjoint_of_echoes(atoms, steering)
+        energies = np.vecdot(atoms, weighted).real + TINY_ENERGY
+        alpha = np.vecdot(atoms, alone) / energies
+        explained = power(alpha) * energies
+        is_better = explained >= most_explained
+        best.delay[is_better], best.reflectivity[is_better] = delays[is_better], alpha[is_better]
+        most_explained = np.maximum(explained, most_explained)
+        if step < _STEPS:
+            # A change of the reflectivity absorbs the part of the slope that lies along the echo.
+            slopes = correlator.atoms(delays, slope=True)
+            slopes -= (np.vecdot(weighted, slopes) / energies)[:, None] * atoms
+            slopes *= alpha[:, None]
+            curvatures = np.vecdot(slopes, model.adjoint_of_echoes(slopes, steering)).real
+            moves = np.vecdot(slopes, alone).real / (curvatures + TINY_ENERGY)
+            delays = np.clip(delays + moves.clip(-reach, reach), *problem.window)
+    return best
 
 
 METHOD = Method(

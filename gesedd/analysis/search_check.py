@@ -3,7 +3,7 @@
 import numpy as np
 
 from gesedd.model.targets import Targets, strongest
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Misfit
 from gesedd.search.problem import Problem
 from gesedd.search.refine import FINE, refine
 from gesedd.search.thresholds import DetectionSettings, detection_threshold

@@ -14,10 +14,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from gesedd.captures.neighbours import LEAST_MEASUREMENTS, pulse_span, separation, sidelobe_bound
+from gesedd.model.rounding import ENERGY_ROUNDING, TINY
 from gesedd.search.delay_doppler_map import DelayDopplerMap
 from gesedd.search.fit import Fit
 from gesedd.search.peaks import map_maxima
-from gesedd.search.rounding import ENERGY_ROUNDING, TINY
 from gesedd.search.subspace import decompose
 
 DENSITY = 2

@@ -251,7 +251,7 @@ def _of_the_support(handled: Handled, estimator: Estimator) -> Iterator[CaptureW
 
 def _of_the_radar(handled: Handled, estimator: Estimator) -> Iterator[CaptureWarning]:
     residual, problem = handled.residual, handled.model.problem
-    if problem.dictionary.varies or len(problem.measurements) < LEAST_MEASUREMENTS:
+    if not problem.echo_model.is_separable or len(problem.measurements) < LEAST_MEASUREMENTS:
         return
     # An echo that is smeared too far to be detected need not be in the strongest lines.
     backwards, swapped = find_mirrors(handled.fit.misfit.problem, every_line=not residual.excess)

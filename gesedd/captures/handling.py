@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from gesedd.captures.background import ResidualMap, residual_map
-from gesedd.captures.echo_model import EchoModel
+from gesedd.captures.capture_model import CaptureModel
 from gesedd.captures.neighbours import (
     FLAW_SHARE,
     LEAST_MEASUREMENTS,
@@ -24,8 +24,7 @@ from gesedd.captures.neighbours import (
 from gesedd.captures.robust_fit import extended, robust_fit
 from gesedd.model.information import variances
 from gesedd.model.targets import Targets, select
-from gesedd.search.fit import Fit
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Fit, Misfit
 from gesedd.search.problem import Problem
 from gesedd.search.refine import ROUGH, refine
 from gesedd.search.thresholds import detection_threshold, most_targets
@@ -62,27 +61,27 @@ class Handled:
     found: Targets
     fit: Fit
     residual: ResidualMap
-    model: EchoModel
+    model: CaptureModel
     replaced: bool = False
     maybe_two: np.ndarray | None = None
 
 
 def can_be_corrected(problem: Problem, estimator: Estimator) -> bool:
     """A user's method gets the data as they are. A changing radar's clutter filter is too slow."""
-    is_slow = problem.dictionary.varies and problem.cutoff
+    is_slow = not problem.echo_model.is_separable and problem.cutoff
     is_searched = len(problem.delay_indices(1)) and len(problem.measurements) >= LEAST_MEASUREMENTS
     return bool(estimator.bundled and is_searched and not is_slow)
 
 
-def model_of(problem: Problem, estimator: Estimator, recorded: np.ndarray) -> EchoModel:
+def model_of(problem: Problem, estimator: Estimator, recorded: np.ndarray) -> CaptureModel:
     """The robust fit, or a model without targets where there can be none."""
     raw = Misfit(problem, intra_pulse_doppler=estimator.intra_pulse_doppler)
     if not can_be_corrected(problem, estimator):
-        return EchoModel.empty(raw)
+        return CaptureModel.empty(raw)
     return robust_fit(raw, recorded, detection_threshold(problem, estimator.false_alarm_rate))
 
 
-def handle(model: EchoModel, estimator: Estimator, recorded: np.ndarray) -> Handled:
+def handle(model: CaptureModel, estimator: Estimator, recorded: np.ndarray) -> Handled:
     """The method's list if the data bear it out, and otherwise the robust fit's."""
     if not can_be_corrected(model.problem, estimator):
         return _run(model.problem, model, estimator)
@@ -126,7 +125,7 @@ def handle(model: EchoModel, estimator: Estimator, recorded: np.ndarray) -> Hand
     return replace(_replaced(model, estimator, doubt), maybe_two=pairs & is_explained & is_fitting)
 
 
-def _run(problem: Problem, model: EchoModel, estimator: Estimator) -> Handled:
+def _run(problem: Problem, model: CaptureModel, estimator: Estimator) -> Handled:
     found = estimator.run(problem)
     fit = replace(model.raw, problem=problem).at(found.delay, found.doppler)
     residual = residual_map(fit)
@@ -141,7 +140,7 @@ def _run(problem: Problem, model: EchoModel, estimator: Estimator) -> Handled:
 
 
 def _may_be_flaws(
-    own: Handled, model: EchoModel, model_holds: bool, threshold: float
+    own: Handled, model: CaptureModel, model_holds: bool, threshold: float
 ) -> np.ndarray:
     """Which of a method's entries lie where the robust fit leaves only a flaw of an echo.
 
@@ -167,7 +166,7 @@ def _has_stronger_neighbour(fit: Fit) -> np.ndarray:
     return (energies < limits).any(axis=0)
 
 
-def _replaced(model: EchoModel, estimator: Estimator, doubt: float) -> Handled:
+def _replaced(model: CaptureModel, estimator: Estimator, doubt: float) -> Handled:
     """The robust fit's list, with standard errors if the method gives them."""
     found = model.targets
     if estimator.name == "gesedd_ml":

@@ -27,7 +27,7 @@ def held_out_error(fit: Fit) -> float:
     twice the noise for each of the two complex numbers of a target.
     """
     problem = fit.misfit.problem
-    if problem.dictionary.varies or problem.n_snapshots < LEAST_PULSES or problem.cutoff:
+    if not problem.echo_model.is_separable or problem.n_snapshots < LEAST_PULSES or problem.cutoff:
         return fit.residual_energy + 4 * len(fit) * fit.noise_variance
     training, error = training_pulses(problem.n_pulses), 0.0
     for half in (training, ~training):

@@ -20,7 +20,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gesedd.captures.background import DENSITY, Peaks, ResidualMap
-from gesedd.captures.echo_model import EchoModel
+from gesedd.captures.capture_model import CaptureModel
 from gesedd.captures.held_out import LEAST_PULSES, held_out_error
 from gesedd.captures.impairments.clutter import clutter_whitener
 from gesedd.captures.impairments.migration import walk_gains
@@ -36,8 +36,7 @@ from gesedd.captures.neighbours import (
 )
 from gesedd.model.steering import power
 from gesedd.model.targets import Targets, select
-from gesedd.search.fit import Fit
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Fit, Misfit
 from gesedd.search.refine import FINE, ROUGH, Tolerance
 from gesedd.search.thresholds import most_targets
 
@@ -53,12 +52,12 @@ _MOST_REPEATS = 6
 _ARMS = (NEAR_CELLS, 1), (1, NEAR_CELLS)
 
 
-def robust_fit(raw: Misfit, recorded: np.ndarray, threshold: float) -> EchoModel:
+def robust_fit(raw: Misfit, recorded: np.ndarray, threshold: float) -> CaptureModel:
     """The model of a capture, in the form that predicts held-out pulses best.
 
     `recorded` marks the samples of the window that were not blanked.
     """
-    best = extended(EchoModel.empty(raw), recorded, threshold)
+    best = extended(CaptureModel.empty(raw), recorded, threshold)
     for start in _other_forms(best, recorded, threshold):
         rival = extended(start, recorded, threshold)
         gain = held_out_error(best.fits[0]) - held_out_error(rival.fits[0])
@@ -69,7 +68,9 @@ def robust_fit(raw: Misfit, recorded: np.ndarray, threshold: float) -> EchoModel
     return best
 
 
-def _other_forms(model: EchoModel, recorded: np.ndarray, threshold: float) -> Iterator[EchoModel]:
+def _other_forms(
+    model: CaptureModel, recorded: np.ndarray, threshold: float
+) -> Iterator[CaptureModel]:
     """Starts for forms of the echo that would differ for these targets."""
     problem, raw, plain = model.problem, model.raw, model.maps[0]
 
@@ -90,10 +91,10 @@ def _other_forms(model: EchoModel, recorded: np.ndarray, threshold: float) -> It
             in_clutter=model.in_clutter[~cut],
         )
     if len(model) and 2 * pulse_span(problem) > problem.pri and not raw.intra_pulse_doppler:
-        yield EchoModel.empty(replace(raw, intra_pulse_doppler=True))
+        yield CaptureModel.empty(replace(raw, intra_pulse_doppler=True))
 
 
-def extended(model: EchoModel, recorded: np.ndarray, threshold: float) -> EchoModel:
+def extended(model: CaptureModel, recorded: np.ndarray, threshold: float) -> CaptureModel:
     """The model with all further targets and corrections that the data bear out."""
     search = _Search(recorded, threshold)
     for _ in range(_MOST_ROUNDS):
@@ -104,7 +105,7 @@ def extended(model: EchoModel, recorded: np.ndarray, threshold: float) -> EchoMo
     return search.pruned(_converged(model))
 
 
-def _converged(model: EchoModel) -> EchoModel:
+def _converged(model: CaptureModel) -> CaptureModel:
     """Corrections are estimated from what the targets leave, so the two are fitted in turn."""
     for _ in range(_MOST_REPEATS):
         before, model = model, model.refitted(FINE)
@@ -124,7 +125,7 @@ class _Search:
     threshold: float
 
     @property
-    def steps(self) -> list[Callable[[EchoModel], EchoModel | None]]:
+    def steps(self) -> list[Callable[[CaptureModel], CaptureModel | None]]:
         return [
             self.with_offset,
             self.with_walks,
@@ -135,20 +136,24 @@ class _Search:
             self.with_sampled_edges,
         ]
 
-    def with_offset(self, model: EchoModel) -> EchoModel | None:
+    def with_offset(self, model: CaptureModel) -> CaptureModel | None:
         if model.offset_shape is not None:
             return None
         shape = find_offset(model.problem, model.residual)
         return None if shape is None else replace(model, offset_shape=shape).refitted(ROUGH)
 
-    def with_walks(self, model: EchoModel) -> EchoModel | None:
+    def with_walks(self, model: CaptureModel) -> CaptureModel | None:
         problem, fit, plain = model.problem, model.fits[0], model.maps[0]
-        if not len(model) or problem.dictionary.varies or problem.n_snapshots < LEAST_PULSES:
+        if (
+            not len(model)
+            or not problem.echo_model.is_separable
+            or problem.n_snapshots < LEAST_PULSES
+        ):
             return None
         # A walk has one real parameter and one place, so it needs half of a target's threshold.
         least = self.threshold / 2 * plain.level[plain.cells_at(fit.delays, fit.dopplers)]
         second_target = plain.highest_around(fit, NEAR_CELLS, NEAR_CELLS)
-        gains = walk_gains(fit, problem.without_clutter(model.residual))
+        gains = walk_gains(fit, problem.echo_model.without_clutter(model.residual))
         worth_trying = gains * (model.walks == 0) > np.maximum(
             least / 2, FLAW_SHARE * second_target
         )
@@ -162,7 +167,7 @@ class _Search:
                 changed = changed.with_walk(target, search, path)
         return None if changed is model else changed.refitted(ROUGH)
 
-    def with_peaks(self, model: EchoModel, index: int = 0) -> EchoModel | None:
+    def with_peaks(self, model: CaptureModel, index: int = 0) -> CaptureModel | None:
         """With the peaks of one of the model's maps."""
         residual = model.maps[index]
         peaks = self._detections(model, residual)
@@ -174,7 +179,7 @@ class _Search:
         larger = self._adding(model, _independent(model, peaks.keeping(believed)))
         return larger if len(larger) > len(model) else None
 
-    def with_masked_peaks(self, model: EchoModel) -> EchoModel | None:
+    def with_masked_peaks(self, model: CaptureModel) -> CaptureModel | None:
         """Targets raise the level themselves, by their sidelobes, or if they are many in a row."""
         peaks = model.maps[0].unexplained_peaks(model.fits[0], self.threshold)
         if len(peaks) > most_targets(model.problem) and not is_compressed(model.problem):
@@ -188,7 +193,7 @@ class _Search:
             larger = larger.refitted(ROUGH, kept=kept) if kept[len(model) :].any() else model
         return None
 
-    def with_peaks_in_clutter(self, model: EchoModel) -> EchoModel | None:
+    def with_peaks_in_clutter(self, model: CaptureModel) -> CaptureModel | None:
         """A filter is made if the residual holds more than flaws, and again after new targets."""
         if model.whitener is not None:
             larger = self.with_peaks(model, 1)
@@ -196,7 +201,7 @@ class _Search:
         has_clutter = len(model.maps[0].unexplained_peaks(model.fits[0], self.threshold))
         return _behind_whitener(model) if has_clutter else None
 
-    def with_neighbours(self, model: EchoModel) -> EchoModel | None:
+    def with_neighbours(self, model: CaptureModel) -> CaptureModel | None:
         if not self._neighbours(model)[1].any():
             return None
         # An unfinished fit leaves just such peaks.
@@ -216,13 +221,13 @@ class _Search:
         larger = self._adding(model, peaks.keeping(peaks.energies > self.threshold * left), FINE)
         return larger if len(larger) > len(model) else None
 
-    def with_sampled_edges(self, model: EchoModel) -> EchoModel | None:
+    def with_sampled_edges(self, model: CaptureModel) -> CaptureModel | None:
         if model.has_sampled_edges:
             return None
         changed = replace(model, has_sampled_edges=True)
         return None if changed.edge_correction is None else _converged(changed)
 
-    def _neighbours(self, model: EchoModel) -> tuple[Peaks, np.ndarray]:
+    def _neighbours(self, model: CaptureModel) -> tuple[Peaks, np.ndarray]:
         """The peaks above the threshold, and for each target which of them are faint and near."""
         plain = model.maps[0]
         # The local level holds the neighbour's own sidelobes, so only clutter calls for it.
@@ -231,7 +236,7 @@ class _Search:
         apart = separation(model.fits[0], peaks.delays, peaks.dopplers)
         return peaks, _faint(model, peaks) & apart.near
 
-    def pruned(self, model: EchoModel) -> EchoModel:
+    def pruned(self, model: CaptureModel) -> CaptureModel:
         """Without targets that have lost their support, cancel, or are hardly recorded."""
         while len(model):
             # A target is held at half of the threshold, so that none comes and goes for ever.
@@ -245,18 +250,22 @@ class _Search:
             model = model.refitted(ROUGH, kept=~weak)
         return model
 
-    def _detections(self, model: EchoModel, residual: ResidualMap) -> Peaks:
+    def _detections(self, model: CaptureModel, residual: ResidualMap) -> Peaks:
         is_searched = self._is_recorded(model, residual.grid.delays)
         return residual.peaks(np.where(is_searched, self.threshold * residual.level, np.inf))
 
-    def _is_recorded(self, model: EchoModel, delays: np.ndarray) -> np.ndarray:
+    def _is_recorded(self, model: CaptureModel, delays: np.ndarray) -> np.ndarray:
         if not (lead := window_lead(model.problem)):
             return np.ones(len(delays), bool)
         return recorded_shares(model.problem, self.recorded, delays - lead) >= FLAW_SHARE
 
     def _adding(
-        self, model: EchoModel, peaks: Peaks, tolerance: Tolerance = ROUGH, is_pruned: bool = True
-    ) -> EchoModel:
+        self,
+        model: CaptureModel,
+        peaks: Peaks,
+        tolerance: Tolerance = ROUGH,
+        is_pruned: bool = True,
+    ) -> CaptureModel:
         """With those of the peaks that there is room for, and that do not cancel a neighbour."""
         room = (model.problem.n_targets or most_targets(model.problem)) - len(model)
         if model.corrected is not model.problem:
@@ -270,9 +279,9 @@ class _Search:
         return model
 
 
-def _behind_whitener(model: EchoModel) -> EchoModel | None:
+def _behind_whitener(model: CaptureModel) -> CaptureModel | None:
     plain = model.maps[0]
-    if model.problem.dictionary.varies:
+    if not model.problem.echo_model.is_separable:
         return None
     compressed = plain.grid.compress(plain.fit.residual.T)[:, :: plain.columns_in_a_cell]
     if (whitener := clutter_whitener(model.problem, compressed)) is None:
@@ -281,7 +290,7 @@ def _behind_whitener(model: EchoModel) -> EchoModel | None:
     return replace(model, in_clutter=model.needs_whitener(model.targets)).refitted(ROUGH)
 
 
-def _highest_near(model: EchoModel, targets: Fit) -> np.ndarray:
+def _highest_near(model: CaptureModel, targets: Fit) -> np.ndarray:
     """For each of these targets, the highest value of the model's plain map on its short arms."""
     return np.maximum(*(model.maps[0].highest_around(targets, *arm) for arm in _ARMS))
 
@@ -290,12 +299,12 @@ def _as_targets(peaks: Peaks) -> Targets:
     return Targets(peaks.delays, peaks.dopplers, np.zeros(len(peaks), complex))
 
 
-def _faint(model: EchoModel, peaks: Peaks) -> np.ndarray:
+def _faint(model: CaptureModel, peaks: Peaks) -> np.ndarray:
     """Targets x peaks: whether the peak is weak enough to be a flaw in the target's echo."""
     return peaks.energies < FLAW_SHARE * model.fits[0].echo_energies[:, None]
 
 
-def _independent(model: EchoModel, peaks: Peaks) -> Peaks:
+def _independent(model: CaptureModel, peaks: Peaks) -> Peaks:
     """The peaks that cannot be flaws of higher ones. The others wait until those are fitted."""
     places = model.raw.at(peaks.delays, peaks.dopplers)
     close = separation(places, peaks.delays, peaks.dopplers).within(NEAR_CELLS, NEAR_CELLS)

@@ -7,7 +7,7 @@ import os
 import signal
 
 from gesedd.cli._fork_server import RESTORED, set_variables
-from gesedd.search.kernel import announcing_compilation, load_kernels
+from gesedd.kernel import announcing_compilation, load_kernels
 
 if RESTORED in os.environ:
     # Ctrl-C reaches the whole process group, and only the command itself should act on it.

@@ -12,7 +12,7 @@ from gesedd.model.parameter import parameter
 from gesedd.model.steering import power
 from gesedd.model.targets import Targets, strongest
 from gesedd.search.delay_doppler_map import DelayDopplerMap, map_memory
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Misfit
 from gesedd.search.peaks import map_maxima
 from gesedd.search.problem import Problem
 from gesedd.search.thresholds import DetectionSettings, detection_threshold, most_targets

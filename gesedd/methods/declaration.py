@@ -49,7 +49,7 @@ class Method:
     numbers, so that no store mixes the two. `memory` counts the complex numbers that the method
     holds beyond those that every trial does. A `reference` is no estimator: it is also given the
     true targets, as a third argument. A point where one of the `assumptions` fails is infeasible.
-    The compiled loops (`search/kernel.py`) in `kernel_packages` are loaded before it is timed.
+    The compiled loops (`gesedd/kernel.py`) in `kernel_packages` are loaded before it is timed.
     """
 
     name: str
@@ -61,7 +61,7 @@ class Method:
     reference: bool = False
     bundled: bool = True
     assumptions: tuple[Assumption, ...] = ()
-    kernel_packages: tuple[str, ...] = ("gesedd.search", "gesedd.methods")
+    kernel_packages: tuple[str, ...] = ("gesedd.model", "gesedd.search", "gesedd.methods")
 
     def obstacle(self, problem: Problem) -> str | None:
         """Why the method cannot run on this radar; None if it can."""

@@ -6,8 +6,7 @@ from gesedd.methods.declaration import ONE_RECEIVER, ONE_WAVEFORM, Method
 from gesedd.model.parameter import parameter
 from gesedd.model.targets import Targets
 from gesedd.search.delay_doppler_map import DelayDopplerMap, map_memory
-from gesedd.search.fit import Fit
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Fit, Misfit
 from gesedd.search.problem import Problem
 from gesedd.search.pursuit import PursuitSettings, pursue
 

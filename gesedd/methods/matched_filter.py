@@ -1,19 +1,18 @@
 """The classical processor: pulse compression, Doppler filtering, and the peaks of that map."""
 
-import itertools
 import math
 
 import numpy as np
 
 from gesedd.methods.declaration import Method
 from gesedd.model.parameter import parameter
+from gesedd.model.rounding import ENERGY_ROUNDING
 from gesedd.model.targets import Targets
 from gesedd.search.ambiguity import CELL_LENGTH, measure_ambiguity
 from gesedd.search.delay_doppler_map import DelayDopplerMap, map_memory
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Misfit
 from gesedd.search.peaks import map_maxima
 from gesedd.search.problem import Problem
-from gesedd.search.rounding import ENERGY_ROUNDING, TINY
 from gesedd.search.thresholds import (
     DetectionSettings,
     most_targets,
@@ -61,7 +60,7 @@ def matched_filter(problem: Problem, settings: MatchedFilterSettings) -> Targets
         taken.append(peak)
         energy = max(energy - amplitudes[peak] ** 2, ENERGY_ROUNDING * misfit.energy)
         if settings.sidelobe_blanking:
-            excess -= amplitudes[peak] * _sidelobes(grid, rows, columns, peak)
+            excess -= amplitudes[peak] * grid.sidelobes(rows, columns, peak)
         excess[peak] = -np.inf
     return misfit.at(grid.delays[columns[taken]], grid.dopplers[rows[taken]]).targets()
 
@@ -94,27 +93,6 @@ def grid_threshold(grid: DelayDopplerMap, false_alarm_rate: float) -> float:
         return -math.log(-math.expm1(math.log1p(-false_alarm_rate) / max(independent, 1)))
 
     return solve_threshold(improved)
-
-
-def _sidelobes(
-    grid: DelayDopplerMap, rows: np.ndarray, columns: np.ndarray, peak: int
-) -> np.ndarray:
-    """At each of these cells, the most that a target anywhere in cell `peak` gives, up to 1."""
-    problem, offsets = grid.problem, np.array([-0.5, 0, 0.5])
-    delays = grid.delays[columns[peak]] + offsets / grid.density
-    dopplers = grid.dopplers[rows[peak]] + offsets * grid.doppler_step
-    if problem.dictionary.varies:
-        # The response is no product of one in delay and one in Doppler. The cell's centre and its
-        # corners stand for all of it.
-        places = [(delays[1], dopplers[1]), *itertools.product(delays[::2], dopplers[::2])]
-        return _envelope(np.sqrt([grid.of_echo(*place)[rows, columns] for place in places]))
-    by_doppler = np.abs(grid.focus(problem.steering(dopplers).T)).T
-    by_delay = np.abs(grid.compress(problem.dictionary.atoms(delays)))
-    return _envelope(by_doppler)[rows] * _envelope(by_delay)[columns]
-
-
-def _envelope(responses: np.ndarray) -> np.ndarray:
-    return (responses / (responses.max(axis=1, keepdims=True) + TINY)).max(axis=0)
 
 
 METHOD = Method(

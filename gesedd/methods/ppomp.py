@@ -2,17 +2,16 @@
 
 import numpy as np
 
+from gesedd.kernel import REAL, REAL_MATRIX, REAL_VECTOR, kernel
 from gesedd.methods.declaration import Method
 from gesedd.model.parameter import parameter
+from gesedd.model.rounding import TINY_ENERGY
 from gesedd.model.targets import Targets
 from gesedd.search.correlator import Correlator
 from gesedd.search.delay_doppler_map import DelayDopplerMap, map_memory
-from gesedd.search.fit import Fit
-from gesedd.search.kernel import REAL, REAL_MATRIX, REAL_VECTOR, kernel
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Fit, Misfit
 from gesedd.search.problem import Problem
 from gesedd.search.pursuit import PursuitSettings, pursue
-from gesedd.search.rounding import TINY_ENERGY
 
 # In cells: how far an atom may move from where it was chosen, and the step that is too short to
 # take, between atoms and after the last.

@@ -5,21 +5,16 @@ phase transitions lie. Like every squared correlation here it is a real trigonom
 tau of degree below N, held as its N coefficients of non-negative order.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import fft
 
+from gesedd.model.atoms import Atoms
 from gesedd.model.interpolation import lagrange_weights
 from gesedd.model.receivers import FourierReceiver
 from gesedd.model.steering import power
-
-if TYPE_CHECKING:
-    from gesedd.model.dictionary import Dictionary
 
 FINE_DENSITY = 8
 # Thirteen atoms 1/8 sample apart give any atom within 0.75 sample of their middle to about 1e-8.
@@ -39,7 +34,7 @@ def evaluate(coefficients: np.ndarray, size: int) -> np.ndarray:
     return fft.irfft(coefficients, repeat * size, norm="forward")[::repeat]
 
 
-def summed_power(dictionary: Dictionary, vectors: np.ndarray) -> np.ndarray:
+def summed_power(dictionary: Atoms, vectors: np.ndarray) -> np.ndarray:
     """Coefficients of sum_y |y^H W a(tau)|^2 over the rows y."""
     if dictionary.half_sample_atoms is not None:
         half_samples = _column_power(dictionary.correlate(vectors, 2))
@@ -77,7 +72,7 @@ class Energy:
             self._grids[size] = np.maximum(values, 1e-12 * values.max() + np.finfo(float).tiny)
         return self._grids[size]
 
-    def near(self, dictionary: Dictionary, centres: np.ndarray, delays: np.ndarray) -> np.ndarray:
+    def near(self, dictionary: Atoms, centres: np.ndarray, delays: np.ndarray) -> np.ndarray:
         """Exact values at `delays` (C x P), row c of which is near centres[c] / FINE_DENSITY."""
         assert self.fine_waveforms is not None
         n = dictionary.n
@@ -96,8 +91,8 @@ class Energy:
         return values
 
 
-def compute_energy(dictionary: Dictionary) -> Energy:
-    """By the cheapest way that the receiver allows."""
+def compute_energy(dictionary: Atoms, reused: bool) -> Energy:
+    """By the cheapest way that the receiver allows. If it will be `reused`, it is never rough."""
     receiver, n = dictionary.receiver, dictionary.n
     m = receiver.shape[0]
     if receiver.n_bins < n or (isinstance(receiver, FourierReceiver) and receiver.chips is None):
@@ -108,20 +103,20 @@ def compute_energy(dictionary: Dictionary) -> Energy:
     if dictionary.half_sample_atoms is not None:
         return Energy(to_coefficients(_column_power(dictionary.half_sample_atoms)), False, None)
     lags, exact = receiver.gram_lags() or (n, True)
-    wants_exact = dictionary.reused and not exact
+    wants_exact = reused and not exact
     if wants_exact and m > 12 * math.sqrt(n):
         return Energy(_of_quadcs(dictionary), False, None)
     if wants_exact or 2 * lags > n or lags * (1 if exact else 3) > m:
         return Energy(_from_rows(dictionary, np.arange(m), np.ones(m)), False, None)
     fine = None if exact else dictionary.waveforms(np.arange(FINE_DENSITY) / FINE_DENSITY)
-    return Energy(_from_gram_diagonals(dictionary, np.ones(lags)), not exact, fine)
+    return Energy(_from_gram_diagonals(dictionary, np.ones(lags), reused), not exact, fine)
 
 
 def _blocks(count: int, n: int) -> list[np.ndarray]:
     return np.array_split(np.arange(count), min(count, math.ceil(count * n / _BLOCK_NUMBERS)))
 
 
-def _from_rows(dictionary: Dictionary, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _from_rows(dictionary: Atoms, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The weighted energy of these measurements alone."""
     total = np.zeros(dictionary.n, complex)
     for block in _blocks(len(rows), dictionary.n) if len(rows) else ():
@@ -131,7 +126,7 @@ def _from_rows(dictionary: Dictionary, rows: np.ndarray, weights: np.ndarray) ->
     return total
 
 
-def _of_quadcs(dictionary: Dictionary) -> np.ndarray:
+def _of_quadcs(dictionary: Atoms) -> np.ndarray:
     """Exact, from about 12 sqrt(N) terms in place of M.
 
     A Gaussian taper leaves M^H M few diagonals, and blurs only the two edges of the kept band. The
@@ -143,23 +138,23 @@ def _of_quadcs(dictionary: Dictionary) -> np.ndarray:
     taper = np.exp(-0.5 * (np.arange(math.ceil(7.5 * width)) / width) ** 2)
     both_sides = np.concatenate([taper, np.zeros(n - 2 * len(taper) + 1), taper[:0:-1]])
     blurred = fft.fft(fft.ifft(receiver.passband) * both_sides).real
-    whole = dictionary.with_receiver(FourierReceiver(n, n, receiver.chips))
+    whole = Atoms(FourierReceiver(n, n, receiver.chips), dictionary.waveform)
     shortfall = fft.fftshift(receiver.passband - blurred) * n / receiver.shape[0]
-    total = _from_gram_diagonals(dictionary, taper)
+    total = _from_gram_diagonals(dictionary, taper, reused=True)
     for sign in (1, -1):
         rows = np.flatnonzero(sign * shortfall > 1e-12)
         total += sign * _from_rows(whole, rows, sign * shortfall[rows])
     return total
 
 
-def _from_gram_diagonals(dictionary: Dictionary, weights: np.ndarray) -> np.ndarray:
+def _from_gram_diagonals(dictionary: Atoms, weights: np.ndarray, reused: bool) -> np.ndarray:
     """psi^H (M^H M) psi, diagonal by diagonal: each is a circular correlation over the delay."""
     n, receiver = dictionary.n, dictionary.receiver
     waveform, total = dictionary.waveform, np.zeros((2, n // 2 + 1), complex)
     # The diagonals above the main one are the conjugates of those below.
     scales = weights * receiver.gram_factors(len(weights)) * (1 + (np.arange(len(weights)) > 0))
     # The pulse's side is the same for every receiver that a study draws.
-    is_kept = not dictionary.reused and len(weights) * n <= _MOST_KEPT
+    is_kept = not reused and len(weights) * n <= _MOST_KEPT
     for lags in _blocks(len(weights), 2 * n):
         if is_kept:
             products = waveform.kept_lag_products(scales)[:, lags[0] : lags[-1] + 1]

@@ -1,44 +1,34 @@
-"""The parametric dictionary as the receiver sees it: the beamformer W = M F^-1 G of equation 13.
-
-An atom is what the receiver measures of one pulse's echo at one delay: M psi(tau) = W a(tau).
-"""
+"""The parametric dictionary: a radar's atoms, with their energy and their resolution in delay."""
 
 import copy
-import math
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from gesedd.model.atom_energy import Energy, compute_energy
+from gesedd.model.atoms import Atoms
 from gesedd.model.frequency_response import equivalent_band
-from gesedd.model.receivers import FourierReceiver, Receiver, nyquist
-from gesedd.model.steering import power, sample_finely
+from gesedd.model.receivers import Receiver, nyquist
+from gesedd.model.steering import power
 from gesedd.model.waveform import Waveform
 
-# Up to this many rows and numbers, a product with W itself is faster than its FFTs.
-_MOST_DENSE_ROWS, _MOST_DENSE_NUMBERS = 64, 2**17
+# Up to this M, a table of the atoms is cheaper than FFTs of length N.
+MOST_TABULATED = 64
 
 
-class Dictionary:
-    """The atoms M psi(tau) of one receiver and one pulse (its Nyquist samples, at most N).
+class Dictionary(Atoms):
+    """The atoms that all pulses share; model/varying.py has those that change from pulse to pulse.
 
     `reused` says that it will serve many trials, so that costly tables pay.
     """
 
     receiver_varies = waveform_varies = False
 
-    @property
-    def varies(self) -> bool:
-        """Whether the atoms change from pulse to pulse; see model/varying.py."""
-        return self.receiver_varies or self.waveform_varies
-
     def __init__(
         self, receiver: Receiver, pulse: np.ndarray | Waveform, reused: bool = False
     ) -> None:
-        self.receiver, self.reused = receiver, reused
-        self.n = int(receiver.shape[1])
-        self.waveform = pulse if isinstance(pulse, Waveform) else Waveform(pulse, self.n)
+        super().__init__(receiver, pulse)
+        self.reused = reused
 
     def with_receiver(self, receiver: Receiver) -> "Dictionary":
         return Dictionary(receiver, self.waveform, self.reused)
@@ -55,22 +45,12 @@ class Dictionary:
     def receiver_for_users(self) -> Receiver:
         """A read-only copy of the receiver, from which `dictionary_of` finds this dictionary."""
         receiver = copy.copy(self.receiver.protected())
-        receiver.dictionary = self
+        receiver.owner = self
         return receiver
 
     @property
     def pulse(self) -> np.ndarray:
         return self.waveform.samples
-
-    @property
-    def spectrum(self) -> np.ndarray:
-        """The diagonal of G."""
-        return self.waveform.spectrum
-
-    @property
-    def frequencies(self) -> np.ndarray:
-        """Cycles a sample, signed, in FFT order."""
-        return self.waveform.frequencies
 
     @property
     def centre_frequency(self) -> float:
@@ -107,85 +87,22 @@ class Dictionary:
     @cached_property
     def energy(self) -> Energy:
         """|M psi(tau)|^2 as the delay varies."""
-        return compute_energy(self)
-
-    @cached_property
-    def beamformer(self) -> np.ndarray | None:
-        """W itself, M x N, if it is small."""
-        return self.dense_beamformer() if self.has_small_beamformer else None
+        return compute_energy(self, self.reused)
 
     @property
-    def has_small_beamformer(self) -> bool:
-        m, n = self.receiver.shape
-        return bool(m <= _MOST_DENSE_ROWS and m * n <= _MOST_DENSE_NUMBERS)
+    def is_tabulated(self) -> bool:
+        """Whether a search that needs many atoms should interpolate them from a table."""
+        return bool(self.receiver.shape[0] <= MOST_TABULATED)
 
-    def dense_beamformer(self) -> np.ndarray:
-        receiver, (m, n) = self.receiver, self.receiver.shape
-        if not isinstance(receiver, FourierReceiver):
-            return fft.ifft(receiver.dense()) * self.spectrum
-        # Each row is the chips' spectrum, moved to its bin.
-        chips = fft.ifft(np.ones(n) if receiver.chips is None else receiver.chips) / math.sqrt(m)
-        twice, starts = np.concatenate([chips, chips]), (-receiver.bins % n).tolist()
-        return np.array([twice[start : start + n] for start in starts]) * self.spectrum
-
-    def waveforms(self, delays: np.ndarray, slope: bool = False) -> np.ndarray:
-        """Rows psi(tau) of equation 12, K x N, or their derivatives by tau."""
-        return self.waveform.delayed(delays, slope)
-
-    def atoms(
-        self, delays: np.ndarray, drifts: np.ndarray | None = None, slope: bool = False
-    ) -> np.ndarray:
-        """Rows M psi(tau), K x M, or their derivatives by tau.
-
-        `drifts` are Dopplers within the pulse in cycles a sample: the exact side of equation 1.
-        """
-        waveforms = self.waveforms(delays, slope)
-        if drifts is not None:
-            waveforms *= np.exp(2j * np.pi * drifts[:, None] * np.arange(self.n))
-        return self.receiver.measure(waveforms)
-
-    def combine(self, atoms: np.ndarray, slow_time: np.ndarray) -> np.ndarray:
-        """The M x P measurements of K atoms, each weighted in each pulse by `slow_time` (K x P)."""
-        return atoms.T @ slow_time
-
-    def echoes(self, atoms: np.ndarray, slow_time: np.ndarray) -> np.ndarray:
-        """K x P x M: the terms that `combine` sums."""
-        m = self.receiver.n_measurements
-        return atoms.reshape(len(atoms), atoms.shape[1] // m, m) * slow_time[:, :, None]
-
-    def correlate_pulses(self, rows: np.ndarray, density: int, indices: np.ndarray) -> np.ndarray:
-        """(M_p psi_p(tau))^H y_p for the P rows y_p, at tau = indices / density: P x indices."""
-        return self.correlate(rows, density)[:, indices]
-
-    def synthesize(self, spectra: np.ndarray) -> np.ndarray:
-        """W x for each row x: K x N -> K x M."""
-        if self.beamformer is not None:
-            return spectra @ self.beamformer.T
-        return self.receiver.measure(fft.ifft(spectra * self.spectrum, overwrite_x=True))
-
-    def analyse(self, vectors: np.ndarray) -> np.ndarray:
-        """W^H y for each row y: K x M -> K x N."""
-        if self.beamformer is not None:
-            return (vectors.conj() @ self.beamformer).conj()
-        spectra = fft.fft(self.receiver.back_project(vectors))
-        spectra *= self.spectrum.conj() / self.n
-        return spectra
-
-    @cached_property
-    def half_sample_atoms(self) -> np.ndarray | None:
-        """The conjugate atoms at tau = 0, 1/2, ..., as M x 2N, if W is small."""
-        return None if self.beamformer is None else sample_finely(self.beamformer.conj(), 2)
-
-    def correlate(self, vectors: np.ndarray, density: int) -> np.ndarray:
-        """(M psi(tau))^H y for each row y, at tau = 0, 1 / density, ...: K x (density N)."""
-        if density == 2 and self.half_sample_atoms is not None:
-            return vectors @ self.half_sample_atoms
-        return sample_finely(self.analyse(vectors), density)
+    def table_pays(self, n_pulses: int, n_delays: int) -> bool:
+        """Whether the pulses are compressed to these delays fastest by a table of the atoms."""
+        # The table costs M transforms, which the P pulses and the targets' atoms must repay.
+        return self.is_tabulated and self.receiver.shape[0] <= 2 * n_pulses
 
 
 def dictionary_of(receiver: Receiver, pulse: np.ndarray) -> Dictionary:
     """A study's own, with its tables, if these came from it; so the numbers are the study's too."""
-    known = receiver.dictionary
-    if known is not None and np.array_equal(known.pulse, pulse):
+    known = receiver.owner
+    if isinstance(known, Dictionary) and np.array_equal(known.pulse, pulse):
         return known
     return Dictionary(receiver, pulse)

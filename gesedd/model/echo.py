@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from gesedd.model.dictionary import Dictionary
+from gesedd.model.echo_model import echo_model
 from gesedd.model.interpolation import lagrange_weights
 from gesedd.model.pulse_train import PulseTrain
 from gesedd.model.receivers import Receiver, complex_normal
@@ -34,18 +35,18 @@ def echo(
     amplitude in each pulse.
     """
     weights = slow_time(targets, train)
-    return dictionary.combine(atoms, weights if fluctuation is None else weights * fluctuation)
+    return echo_model(dictionary, train).combine(
+        atoms, weights if fluctuation is None else weights * fluctuation
+    )
 
 
 def echo_power(
     targets: Targets, atoms: np.ndarray, dictionary: Dictionary, train: PulseTrain
 ) -> float:
-    """The mean power of `echo`; from two K x K matrices, if every pulse has the same atoms."""
-    if dictionary.varies:
-        return mean_power(echo(targets, atoms, dictionary, train))
-    weights = slow_time(targets, train)
-    energy = ((atoms @ atoms.conj().T) * (weights @ weights.conj().T)).sum().real
-    return float(energy) / (atoms.shape[1] * len(train))
+    """The mean power of `echo`, from the inner products of the targets' echoes."""
+    model = echo_model(dictionary, train)
+    energy = model.gram(atoms, slow_time(targets, train)).sum().real
+    return float(energy) / model.n_dimensions
 
 
 def mean_power(values: np.ndarray) -> float:
@@ -99,4 +100,4 @@ def clutter_echo(scatterers: Targets, dictionary: Dictionary, train: PulseTrain)
     spread = sparse.csc_array((taps.ravel(), rows.ravel(), starts), shape=(size, len(scatterers)))
     fine = fft.fft(np.ascontiguousarray((spread @ shares).T), overwrite_x=True)
     spectra = np.hstack([fine[:, : (n + 1) // 2], fine[:, size - n // 2 :]])
-    return dictionary.combine(dictionary.synthesize(spectra), steering)
+    return echo_model(dictionary, train).combine(dictionary.synthesize(spectra), steering)

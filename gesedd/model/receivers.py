@@ -5,7 +5,7 @@ As in the paper, M stands for the matrix in a product such as M x, and for its r
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import fft, sparse
@@ -13,17 +13,14 @@ from scipy.sparse.linalg import LinearOperator
 
 from gesedd.model.frequency_response import uneven_response
 
-if TYPE_CHECKING:
-    from gesedd.model.dictionary import Dictionary
-
 
 class Receiver(LinearOperator):
     """A SciPy operator that also acts on rows, and tells the structure that makes it fast.
 
-    The receiver that a study hands to a user has the study's `dictionary`, with its tables.
+    The receiver that a study hands to a user has the study's dictionary as its `owner`.
     """
 
-    dictionary: "Dictionary | None" = None
+    owner: object = None
 
     def __init__(self, m: int, n: int) -> None:
         super().__init__(np.dtype(complex), (m, n))

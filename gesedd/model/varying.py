@@ -114,12 +114,19 @@ class VaryingDictionary(Dictionary):
     def energy(self) -> Energy:
         """Summed over the pulses. The errors of rough terms, about 1% each, average out."""
         if self.beamformer is not None:
-            return compute_energy(self)
+            return compute_energy(self, self.reused)
         total = np.zeros(self.n, complex)
         for one in self.pulses:
-            coefficients = compute_energy(one).coefficients
+            coefficients = compute_energy(one, one.reused).coefficients
             total[: len(coefficients)] += coefficients
         return Energy(total, False, None)
+
+    @property
+    def is_tabulated(self) -> bool:
+        return self.beamformer is not None
+
+    def table_pays(self, n_pulses: int, n_delays: int) -> bool:
+        return self.is_tabulated and self.receiver.shape[0] * n_delays <= MOST_STACKED_NUMBERS
 
     @cached_property
     def beamformer(self) -> np.ndarray | None:
@@ -138,9 +145,6 @@ class VaryingDictionary(Dictionary):
             return np.hstack([one.atoms(delays, drifts, slope) for one in self.pulses])
         return super().atoms(delays, drifts, slope)
 
-    def combine(self, atoms: np.ndarray, slow_time: np.ndarray) -> np.ndarray:
-        return self.echoes(atoms, slow_time).sum(axis=0).T
-
     def synthesize(self, spectra: np.ndarray) -> np.ndarray:
         if self.beamformer is None and self.waveform_varies:
             return np.hstack([one.synthesize(spectra) for one in self.pulses])
@@ -155,11 +159,10 @@ class VaryingDictionary(Dictionary):
         return total
 
     def correlate_pulses(self, rows: np.ndarray, density: int, indices: np.ndarray) -> np.ndarray:
+        """(M_p psi_p(tau))^H y_p for the P rows y_p, at tau = indices / density: P x indices."""
         if self.beamformer is None:
             pairs = zip(self.pulses, rows, strict=True)
-            return np.vstack(
-                [one.correlate_pulses(row[None], density, indices) for one, row in pairs]
-            )
+            return np.vstack([one.correlate(row[None], density)[:, indices] for one, row in pairs])
         by_pulse = self.beamformer.reshape(len(rows), -1, self.n)
         spectra = (rows.conj()[:, None] @ by_pulse)[:, 0].conj()
         return sample_finely(spectra, density)[:, indices]

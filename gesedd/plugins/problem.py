@@ -118,9 +118,7 @@ class RadarProblem:
                 f"echoes needs a Doppler for each delay, and got {len(dopplers)} for {len(delays)}"
             )
         phases = np.exp(2j * np.pi * np.outer(self.pulse_times, dopplers))
-        n_distinct = self._problem.n_pulses if self._problem.dictionary.varies else 1
-        shape = len(delays), n_distinct, len(self._problem.measurements)
-        return self._atoms(delays).reshape(shape).T * phases
+        return self._problem.echo_model.by_pulse(self._atoms(delays)).T * phases
 
     def without_clutter(self, array: ArrayLike) -> np.ndarray:
         """The bundled methods' clutter filter, along the last axis, which is the P pulses.
@@ -129,14 +127,14 @@ class RadarProblem:
         returns a copy. Where the receiver or the waveform changes, the filter mixes the
         measurements too, so the last two axes must be M x P.
         """
-        array, (m, n_sent) = np.array(array), self._problem.measurements.shape
-        shape = (m, n_sent) if self._problem.dictionary.varies else (n_sent,)
+        array, model = np.array(array), self._problem.echo_model
+        shape, n_sent = model.filter_shape, len(model.train)
         if array.shape[-len(shape) :] != shape:
             raise ValueError(
                 f"without_clutter filters along the {n_sent} pulses, so on this radar the shape "
                 f"must end in {' x '.join(map(str, shape))}, and it is {array.shape}"
             )
-        return self._problem.without_clutter(array)
+        return model.without_clutter(array)
 
     def _atoms(self, delays: np.ndarray) -> np.ndarray:
         """The dictionary's rows for these delays in seconds."""

@@ -11,12 +11,12 @@ import numpy as np
 from scipy import ndimage, special
 
 from gesedd.model.information import scene_normal_matrix
+from gesedd.model.rounding import TINY_ENERGY
 from gesedd.model.steering import power
 from gesedd.model.targets import Targets
 from gesedd.search.delay_doppler_map import DelayDopplerMap
 from gesedd.search.peaks import interior_maxima, map_maxima
 from gesedd.search.problem import Problem
-from gesedd.search.rounding import TINY_ENERGY
 
 # A resolution cell of a flat band, in the unit of length of `Ambiguity`.
 CELL_LENGTH = math.pi / math.sqrt(3)

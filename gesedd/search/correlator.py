@@ -1,7 +1,6 @@
 """Correlations a(tau)^H y of M-vectors y with the atoms, over the delays that are searched.
 
-`GridCorrelator` computes them exactly on one grid. An atom is band-limited in its delay, so the
-values at every half sample give all others, and `Correlator` interpolates those.
+An atom is band-limited in its delay, so the values at every half sample give all others.
 """
 
 import math
@@ -10,13 +9,11 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import polynomial
 
-from gesedd.model.dictionary import Dictionary
-from gesedd.model.steering import delay_steering, sample_finely
-from gesedd.search.kernel import INTEGER, REAL, REAL_VECTOR, contiguous, kernel
+from gesedd.kernel import INTEGER, REAL, REAL_VECTOR, contiguous, kernel
+from gesedd.model.grid import GridCorrelator
+from gesedd.model.steering import delay_steering
 from gesedd.search.problem import Problem
 
-# Up to this M, a table of the atoms is cheaper than FFTs of length N.
-MOST_TABULATED = 64
 # Half samples on each side from which a value is interpolated, to about 1e-9.
 _REACH = 12
 _TAPS = np.arange(1 - _REACH, _REACH + 1)
@@ -26,53 +23,6 @@ _MARGIN = 2
 _DEGREE = 12
 # Half samples that one matrix product upsamples. More would multiply more zeros.
 _BLOCK = 8
-# Rows transformed together. It bounds the memory, since each is as long as the whole PRI.
-_ROWS_AT_ONCE = 16
-
-
-class GridCorrelator:
-    """a(tau)^H y at the delays tau = `indices` / `density`, over `norms` if they are given.
-
-    If `tabulated`, it multiplies by a table of the atoms. Otherwise each y takes FFTs.
-    """
-
-    def __init__(
-        self,
-        dictionary: Dictionary,
-        density: int,
-        indices: np.ndarray,
-        tabulated: bool,
-        norms: np.ndarray | None = None,
-    ) -> None:
-        self._dictionary, self._density = dictionary, density
-        self._indices = indices % (density * dictionary.n)
-        self.tabulated, self._norms = tabulated, norms
-
-    def correlate(self, vectors: np.ndarray) -> np.ndarray:
-        """Rows x M -> rows x delays."""
-        return vectors @ self.table if self.tabulated else self._by_transforms(vectors)
-
-    @cached_property
-    def table(self) -> np.ndarray:
-        """The conjugate atoms, M x delays."""
-        dictionary = self._dictionary
-        if dictionary.beamformer is None:
-            return self._by_transforms(np.eye(dictionary.receiver.shape[0], dtype=complex))
-        whole = dictionary.half_sample_atoms
-        if whole is None or self._density != 2:
-            whole = sample_finely(dictionary.beamformer.conj(), self._density)
-        table = whole.take(self._indices, axis=1)
-        if self._norms is not None:
-            table *= 1 / self._norms
-        return table
-
-    def _by_transforms(self, vectors: np.ndarray) -> np.ndarray:
-        found = np.empty((len(vectors), len(self._indices)), complex)
-        for start in range(0, len(vectors), _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            wanted = self._dictionary.correlate(vectors[rows], self._density)[:, self._indices]
-            found[rows] = wanted if self._norms is None else wanted / self._norms
-        return found
 
 
 def _weights(fractions: np.ndarray) -> np.ndarray:
@@ -117,10 +67,7 @@ class Correlator:
         self._first, self._last = math.floor(low) - _MARGIN, math.ceil(high) + _MARGIN
         self._last += (self._first - self._last) % (_BLOCK // 2)
         halves = np.arange(2 * self._first + _TAPS[0], 2 * self._last + _TAPS[-1])
-        if problem.dictionary.varies:
-            self.tabulated = problem.dictionary.beamformer is not None
-        else:
-            self.tabulated = len(problem.measurements) <= MOST_TABULATED
+        self.tabulated = problem.dictionary.is_tabulated
         self._half_samples = GridCorrelator(problem.dictionary, 2, halves, self.tabulated)
         self._energies: dict[int, np.ndarray] = {}
 

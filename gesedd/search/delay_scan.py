@@ -6,11 +6,11 @@ narrow. Only their true heights rank them, so the highest of a fine grid are int
 
 import numpy as np
 
+from gesedd.kernel import INTEGER, REAL, contiguous, kernel
 from gesedd.model.interpolation import lagrange_weights
+from gesedd.model.rounding import ENERGY_ROUNDING, TINY_ENERGY
 from gesedd.model.steering import power
 from gesedd.search.correlator import Correlator
-from gesedd.search.kernel import INTEGER, REAL, contiguous, kernel
-from gesedd.search.rounding import ENERGY_ROUNDING, TINY_ENERGY
 
 # Grid points in a sample, and the peaks of that grid that are interpolated. More of either costs
 # time, and fewer risk that the highest peak is overlooked.

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from gesedd.search.kernel import FLAG, INTEGER, REAL_VECTOR, kernel
+from gesedd.kernel import FLAG, INTEGER, REAL_VECTOR, kernel
 
 
 @kernel(REAL_VECTOR, REAL_VECTOR, INTEGER, FLAG)

@@ -1,28 +1,103 @@
-"""Least-squares fit of K point targets at given delays and Dopplers (equation 16).
+"""Least-squares fit of K point targets to the M x P measurements S (equations 10 and 16).
 
-A `Fit` is the squared error J of `misfit.py` at those places, with the reflectivities alpha that
-minimise it there. Its two kinds differ only in how they compute inner products of echoes:
-`SeparableFit` where all pulses have the same atoms, and `StackedFit` where they do not.
+    J = |T(S - sum_k alpha_k e(tau_k, v_k))|^2
+
+The problem's echo model gives the echo e and the clutter filter T. In white Gaussian noise the
+least J is the maximum of the likelihood. A `Misfit` is J as a function of the targets, and a `Fit`
+is its value at some delays and Dopplers, with the reflectivities alpha that minimise it there.
 """
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
+from gesedd.model.echo_model import EchoModel, Residual
+from gesedd.model.rounding import ENERGY_ROUNDING
 from gesedd.model.steering import power
 from gesedd.model.targets import Targets
+from gesedd.search.correlator import Correlator
+from gesedd.search.doppler_steering import steering_rows
 from gesedd.search.normal_equations import linearise, solve_reflectivities
-from gesedd.search.rounding import ENERGY_ROUNDING
-
-if TYPE_CHECKING:
-    from gesedd.search.misfit import Misfit
+from gesedd.search.problem import Problem
 
 # Keeps ratios finite for measurements that are all zero.
 _LEAST_ENERGY = 1e-250
+
+
+@dataclass(frozen=True, eq=False)
+class Misfit:
+    """The squared error J, as a function of the targets.
+
+    T is the clutter filter and then `whitener` (P x P), if there is one; only a separable
+    echo model can have one. A `correlator` makes the atoms cheaper, for delays in the problem's
+    window. `ridge` times each target's own energy is added to the misfit.
+    """
+
+    problem: Problem
+    whitener: np.ndarray | None = None
+    intra_pulse_doppler: bool = False
+    correlator: Correlator | None = None
+    ridge: float = 0.0
+
+    @cached_property
+    def model(self) -> EchoModel:
+        """The echoes behind T."""
+        model = self.problem.echo_model
+        return model if self.whitener is None else model.whitened(self.whitener)
+
+    @cached_property
+    def data(self) -> np.ndarray:
+        """T(S), M x P."""
+        filtered = self.problem.filtered
+        return filtered if self.whitener is None else filtered @ self.whitener
+
+    @cached_property
+    def energy(self) -> float:
+        """|T(S)|^2, which is J with no target."""
+        return float(np.vdot(self.data, self.data).real)
+
+    @cached_property
+    def pulse_gram(self) -> np.ndarray:
+        """Entry (i, j) is the sum over the rows of pulse i times the conjugate of pulse j."""
+        lower = linalg.blas.zherk(1.0, self.data.T, lower=1)
+        return lower + np.tril(lower, -1).conj().T
+
+    def steering(self, dopplers: np.ndarray, derivatives: int = 0) -> np.ndarray:
+        """The steering vectors b(v) as the model takes them, K x P.
+
+        K further rows follow for each derivative by v. Those of a single pulse are zero.
+        """
+        train = self.problem.train
+        dopplers = np.asarray(dopplers, float)
+        rows = steering_rows(dopplers, train.times, derivatives, train.is_uniform)
+        return self.model.filter_steering(rows)
+
+    @cached_property
+    def has_tabulated_atoms(self) -> bool:
+        is_tabulated = self.correlator is not None and self.correlator.tabulated
+        return is_tabulated and not self.intra_pulse_doppler
+
+    def atoms(self, delays: np.ndarray, dopplers: np.ndarray, slope: bool = False) -> np.ndarray:
+        """Rows a(tau), or their derivatives by tau."""
+        if not len(delays):
+            return np.empty((0, self.problem.dictionary.receiver.shape[0]), complex)
+        if self.correlator is not None and not self.intra_pulse_doppler:
+            return self.correlator.atoms(delays, slope)
+        drifts = dopplers / self.problem.pri if self.intra_pulse_doppler else None
+        return self.problem.dictionary.atoms(delays, drifts, slope)
+
+    def at(self, delays: np.ndarray, dopplers: np.ndarray) -> "Fit":
+        """The fit of targets at these delays (samples) and Dopplers (cycles a PRI)."""
+        delays, dopplers = np.asarray(delays, float), np.asarray(dopplers, float)
+        dopplers = self.problem.folded(dopplers)
+        return Fit(self, delays, dopplers, self.atoms(delays, dopplers))
+
+    def empty_fit(self) -> "Fit":
+        return self.at(np.empty(0), np.empty(0))
 
 
 class _Solution(NamedTuple):
@@ -34,10 +109,10 @@ class _Solution(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Fit(ABC):
+class Fit:
     """Targets at these places (their atoms are rows), with least-squares reflectivities."""
 
-    misfit: "Misfit"
+    misfit: Misfit
     delays: np.ndarray
     dopplers: np.ndarray
     atoms: np.ndarray
@@ -50,11 +125,11 @@ class Fit(ABC):
 
     def keeping(self, index: np.ndarray) -> "Fit":
         """The fit of only the targets that a mask or a list of positions picks."""
-        return type(self)(self.misfit, self.delays[index], self.dopplers[index], self.atoms[index])
+        return Fit(self.misfit, self.delays[index], self.dopplers[index], self.atoms[index])
 
     def adding(self, delay: float | np.ndarray, doppler: float | np.ndarray) -> "Fit":
         new = self.misfit.at(np.atleast_1d(delay), np.atleast_1d(doppler))
-        return type(self)(
+        return Fit(
             self.misfit,
             np.concatenate([self.delays, new.delays]),
             np.concatenate([self.dopplers, new.dopplers]),
@@ -75,9 +150,15 @@ class Fit(ABC):
         return n * math.log(ratio) - penalty * (len(self) - len(other))
 
     @cached_property
-    @abstractmethod
+    def lazy_residual(self) -> Residual:
+        """R as the data and the targets, from which the model takes its adjoint."""
+        misfit = self.misfit
+        return Residual(misfit.model, misfit.data, self.atoms, self.steering, self.reflectivities)
+
+    @property
     def residual(self) -> np.ndarray:
         """R = T(S - sum_k alpha_k e_k), M x P."""
+        return self.lazy_residual.values
 
     @property
     def unwhitened_residual(self) -> np.ndarray:
@@ -86,14 +167,14 @@ class Fit(ABC):
             return self.residual
         problem = self.misfit.problem
         slow_time = self.reflectivities[:, None] * problem.steering(self.dopplers)
-        return problem.filtered - self.atoms.T @ slow_time
+        return problem.filtered - problem.echo_model.forward(self.atoms, slow_time)
 
-    @abstractmethod
     def focused_residual(self, steering: np.ndarray) -> np.ndarray:
         """For each row b of length P, the residual with that Doppler taken off, in an atom's shape.
 
         Its correlation with an atom a is that of R with the echo of a and b.
         """
+        return self.misfit.model.adjoint(self.lazy_residual, steering)
 
     @property
     def steering(self) -> np.ndarray:
@@ -104,22 +185,20 @@ class Fit(ABC):
     def _steering_and_slopes(self) -> np.ndarray:
         return self.misfit.steering(self.dopplers, derivatives=1)
 
-    @abstractmethod
-    def _products_of_echoes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The H and z of `normal_equations.py` for the K echoes alone."""
-
-    @abstractmethod
     def _products_with_slopes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The whole H and z, of 3K rows."""
+        """The H and z of `normal_equations.py`."""
+        misfit = self.misfit
+        atoms = np.concatenate([self.atoms, misfit.atoms(self.delays, self.dopplers, slope=True)])
+        return misfit.model.products_with_slopes(atoms, self._steering_and_slopes, misfit.data)
 
     @cached_property
     def _solution(self) -> _Solution:
+        misfit, k = self.misfit, len(self.delays)
         # Most fits are refined, and where slopes cost little one pass is quicker than two.
-        if self.misfit.has_tabulated_atoms:
+        if misfit.has_tabulated_atoms:
             products, correlations = self._products_with_slopes()
         else:
-            products, correlations = self._products_of_echoes()
-        misfit, k = self.misfit, len(self.delays)
+            products, correlations = misfit.model.products(self.atoms, self.steering, misfit.data)
         alpha, diagonal, explained = solve_reflectivities(products, correlations, k, misfit.ridge)
         left = max(misfit.energy - explained, ENERGY_ROUNDING * misfit.energy, _LEAST_ENERGY)
         return _Solution(products, correlations, alpha, diagonal, left)

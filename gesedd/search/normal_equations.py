@@ -5,10 +5,12 @@ those by Doppler. All that is needed of them and of the data s is H = conj(E) E^
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import lapack
 
-from gesedd.search.kernel import (
+from gesedd.kernel import (
     COMPLEX_MATRIX,
     COMPLEX_VECTOR,
     INTEGER,
@@ -17,10 +19,27 @@ from gesedd.search.kernel import (
     contiguous,
     kernel,
 )
-from gesedd.search.rounding import EIGENVALUE_ROUNDING, TINY, TINY_NORM
+from gesedd.model.rounding import EIGENVALUE_ROUNDING, TINY, TINY_NORM
 
 # The rounding error of a pivot in a matrix with a unit diagonal.
 _LEAST_PIVOT = 1e-15
+
+
+def invert_gram(gram: np.ndarray) -> np.ndarray:
+    """The inverse of a Gram matrix, kept finite where two atoms coincide."""
+    size = len(gram)
+    if not size:
+        return gram
+    identity = _identity(size)
+    ridge = EIGENVALUE_ROUNDING * gram.trace().real / size + TINY
+    # NumPy's `inv` spends longer on its checks than on a small matrix.
+    *_, inverse, singular = lapack.zgesv(gram + ridge * identity, identity)
+    return np.linalg.pinv(gram) if singular else inverse
+
+
+@lru_cache(maxsize=64)
+def _identity(size: int) -> np.ndarray:
+    return np.eye(size, dtype=complex)
 
 
 @kernel(COMPLEX_MATRIX, INTEGER, REAL)

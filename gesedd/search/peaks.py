@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from gesedd.search.rounding import TINY_ENERGY
+from gesedd.model.rounding import TINY_ENERGY
 
 
 def local_maxima(values: np.ndarray, periodic: bool = False) -> np.ndarray:

@@ -7,19 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from gesedd.model.dictionary import Dictionary
+from gesedd.model.echo_model import Clutter, EchoModel, echo_model
 from gesedd.model.pulse_train import PulseTrain, uniform_train
 from gesedd.model.targets import wrap
-from gesedd.search.clutter_filter import (
-    StackedClutterFilter,
-    project_out,
-    stacked_clutter_filter,
-    train_clutter_basis,
-)
 
 # A search's cost grows as K^3 or faster, and where the model is wrong it would never end.
 DEFAULT_MAX_TARGETS = 64
-# Targets across the pass band, whose mean loss tells what a clutter filter costs.
-_PROBE_DOPPLERS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +46,10 @@ class Problem:
         return uniform_train(self.n_pulses) if self.pulse_train is None else self.pulse_train
 
     @cached_property
-    def is_fixed_radar(self) -> bool:
-        """Whether it is the paper's kind: several evenly spaced pulses, with the same atoms."""
-        return self.train.is_uniform and self.train.has_doppler and not self.dictionary.varies
+    def echo_model(self) -> EchoModel:
+        """The echoes that are sought, behind the clutter filter."""
+        clutter = Clutter(self.cutoff, self.window, self.measurements) if self.cutoff else None
+        return echo_model(self.dictionary, self.train, clutter)
 
     @cached_property
     def delay_resolution(self) -> float:
@@ -109,54 +103,20 @@ class Problem:
         return passed if self.max_doppler is None else passed & (speeds <= self.max_doppler)
 
     @cached_property
-    def slow_time_basis(self) -> np.ndarray:
-        """P x Q: the polynomials in time that make up the clutter."""
-        return train_clutter_basis(self.train, self.cutoff)
-
-    @cached_property
-    def stacked_filter(self) -> StackedClutterFilter:
-        """The clutter filter, where the atoms change from pulse to pulse."""
-        fastest = min(self.train.doppler_span, 1) / 2
-        passed = self.train.steering(np.linspace(self.cutoff, fastest, _PROBE_DOPPLERS + 1)[1:])
-        return stacked_clutter_filter(
-            self.measurements, self.dictionary, self.slow_time_basis, self.window, passed
-        )
-
-    def without_clutter(self, array: np.ndarray) -> np.ndarray:
-        """The clutter filter, on an array whose last axis is the P pulses.
-
-        Where the atoms change, the filter mixes measurements too, so the last two are M x P.
-        """
-        if not self.cutoff:
-            return array
-        if not self.dictionary.varies:
-            return project_out(array, self.slow_time_basis)
-        by_pulse = array.swapaxes(-1, -2)
-        stacked = by_pulse.reshape(*array.shape[:-2], self.measurements.size)
-        filtered = project_out(stacked, self.stacked_filter.basis)
-        return filtered.reshape(by_pulse.shape).swapaxes(-1, -2)
-
-    @cached_property
     def filtered(self) -> np.ndarray:
         """The measurements behind the clutter filter, M x P."""
-        return self.without_clutter(self.measurements)
+        return self.echo_model.without_clutter(self.measurements)
 
     @property
     def n_snapshots(self) -> int:
-        """Slow-time dimensions that the clutter filter leaves, if the atoms do not change."""
-        return self.n_pulses - self.slow_time_basis.shape[1]
+        """The pulses, less the polynomials in time that make up the clutter."""
+        return self.n_pulses - self.echo_model.clutter_polynomials.shape[1]
 
     @cached_property
     def n_dimensions(self) -> int:
         """Complex numbers that the clutter filter leaves of the measurements."""
-        if self.dictionary.varies:
-            return self.measurements.size - self.stacked_filter.basis.shape[1]
-        return len(self.measurements) * self.n_snapshots
-
-    def filter_steering(self, rows: np.ndarray) -> np.ndarray:
-        """Rows of length P behind the clutter filter, where that acts on the pulses alone."""
-        return rows if self.dictionary.varies else self.without_clutter(rows)
+        return self.echo_model.n_dimensions
 
     def steering(self, dopplers: np.ndarray) -> np.ndarray:
-        """The steering vectors b(v), K x P, as `filter_steering` leaves them."""
-        return self.filter_steering(self.train.steering(dopplers))
+        """The steering vectors b(v), K x P, as the echo model takes them."""
+        return self.echo_model.filter_steering(self.train.steering(dopplers))

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 from gesedd.model.parameter import parameter
-from gesedd.search.fit import Fit
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Fit, Misfit
 from gesedd.search.thresholds import DetectionSettings, detection_threshold, most_targets
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gesedd.kernel import REAL, REAL_VECTOR, kernel
 from gesedd.search.fit import Fit
-from gesedd.search.kernel import REAL, REAL_VECTOR, kernel
 from gesedd.search.normal_equations import damped_step
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gesedd.search.kernel import FLAG, REAL_VECTOR, contiguous, kernel
-from gesedd.search.rounding import TINY
+from gesedd.kernel import FLAG, REAL_VECTOR, contiguous, kernel
+from gesedd.model.rounding import TINY
 
 # On a grid of half cells, the lower neighbour of a sinc's peak is at most 2.4 nepers below the
 # peak. One that is lower lies in a null or in the stop band, and is no guide to the peak's shape.

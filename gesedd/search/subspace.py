@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from gesedd.search.rounding import EIGENVALUE_ROUNDING
+from gesedd.model.rounding import EIGENVALUE_ROUNDING
 
 # Dividing by the root of an eigenvalue below this share of the largest would leave a basis that is
 # orthonormal to no better than 1e-11.

@@ -5,11 +5,10 @@ from collections.abc import Callable
 
 from scipy import special
 
-from gesedd.model.frequency_response import has_gaps
 from gesedd.model.parameter import ParameterSet, parameter
+from gesedd.model.rounding import TINY
 from gesedd.search.ambiguity import Ambiguity, measure_ambiguity
 from gesedd.search.problem import Problem
-from gesedd.search.rounding import TINY
 
 # The count of peaks, (2T - 1) e^-T, is greatest at T = 3/2, and means nothing below that.
 _LEAST_THRESHOLD = 1.5
@@ -63,13 +62,11 @@ def cell_threshold(problem: Problem, false_alarm_rate: float) -> float:
 def needs_measured_ambiguity(problem: Problem) -> bool:
     """Whether a false-alarm rate is promised on a map that is not made of plain resolution cells.
 
-    It is made of them for evenly spaced pulses with the same atoms, which fill one band. With K
-    known no rate is promised, and the threshold only guides a search.
+    With K known no rate is promised, and the threshold only guides a search.
     """
     if problem.n_targets is not None:
         return False
-    is_plain = problem.is_fixed_radar and problem.max_doppler is None
-    return not is_plain or has_gaps(problem.dictionary.receiver.frequency_response)
+    return not (problem.max_doppler is None and problem.echo_model.has_plain_cells)
 
 
 def _threshold_of_ambiguity(ambiguity: Ambiguity, n: int, peaks: float) -> float:

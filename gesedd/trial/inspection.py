@@ -10,7 +10,7 @@ from gesedd.methods.music.smoothing import smoothed_array
 from gesedd.methods.music.spectral_music import pseudo_spectrum
 from gesedd.model.targets import Targets
 from gesedd.search.delay_doppler_map import DelayDopplerMap
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Misfit
 from gesedd.search.problem import Problem
 from gesedd.search.thresholds import detection_threshold
 

@@ -9,8 +9,8 @@ from pydantic import create_model
 from pydantic.fields import FieldInfo
 
 from gesedd.methods.declaration import Method, ProblemSize
+from gesedd.model.clutter_filter import stacked_filter_memory
 from gesedd.model.parameter import ParameterSet, parameter
-from gesedd.search.clutter_filter import stacked_filter_memory
 from gesedd.trial.cache import POINTS_KEPT
 from gesedd.trial.methods import METHODS
 from gesedd.trial.scoring import ScoringParameters

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from gesedd.analysis.scores import Matching
+from gesedd.kernel import load_kernels
 from gesedd.methods.declaration import Method
 from gesedd.model.targets import Targets
 from gesedd.plugins.function import BoundFunction, UserFunction
 from gesedd.plugins.matlab.function import close_sessions, start_sessions
-from gesedd.search.kernel import load_kernels
 from gesedd.search.problem import Problem
 from gesedd.trial.cache import POINTS_KEPT, Cache
 from gesedd.trial.estimates import TARGETS, MethodOutput, target_rows, true_columns

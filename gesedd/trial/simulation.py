@@ -55,7 +55,7 @@ class Simulation:
 
 
 @dataclass(frozen=True)
-class _EchoModel:
+class _EchoKind:
     """The parameter `echo`, and the continuous pulse that "sampled" needs."""
 
     name: str
@@ -103,7 +103,7 @@ class _UnitNoise:
 
 def simulate(p: SimulationParameters, scenario: Scenario, cache: Cache) -> Simulation:
     """Equation 24, through the front end. SNR and SCR are ratios of mean powers, trial by trial."""
-    model = _EchoModel(p.echo, p.waveform, p.pulse_samples)
+    model = _EchoKind(p.echo, p.waveform, p.pulse_samples)
     received = cache(_target_echo)(scenario, model)
     if p.has_clutter or p.jitter:
         received = cache(_with_clutter_and_jitter)(received, model, _clutter(p), p.jitter)
@@ -136,7 +136,7 @@ def _clutter(p: SimulationParameters) -> _Clutter | None:
     return _Clutter(p.scr_db, p.clutter_scatterers, span, width)
 
 
-def _target_echo(scenario: Scenario, model: _EchoModel) -> _Echo:
+def _target_echo(scenario: Scenario, model: _EchoKind) -> _Echo:
     scene, reference = scenario.scene, scenario.reference
     dictionary, train = scenario.dictionary, scenario.train
     atoms = scenario.atoms if model.name == "band_limited" else model.atoms(scene, dictionary)
@@ -147,13 +147,13 @@ def _target_echo(scenario: Scenario, model: _EchoModel) -> _Echo:
     return _Echo(scenario, atoms, signal, echo.echo_power(reference, its_atoms, dictionary, train))
 
 
-def _power_at_antenna(scenario: Scenario, model: _EchoModel) -> float:
+def _power_at_antenna(scenario: Scenario, model: _EchoKind) -> float:
     antenna, reference = scenario.dictionary.before_receiver, scenario.reference
     return echo.echo_power(reference, model.atoms(reference, antenna), antenna, scenario.train)
 
 
 def _with_clutter_and_jitter(
-    clean: _Echo, model: _EchoModel, clutter: _Clutter | None, jitter_rms: float
+    clean: _Echo, model: _EchoKind, clutter: _Clutter | None, jitter_rms: float
 ) -> _Echo:
     """The echo with its clutter, as a receiver with a jittering clock measures them."""
     scenario, signal = clean.scenario, clean.signal

@@ -176,7 +176,7 @@ def _notes(run: ScoredTrial, maps: Maps) -> tuple[str, str]:
         "The matched filter of the measurements. In 99% of trials, noise alone stays under "
         f"{maps.threshold:.1f} dB."
     )
-    if run.problem.dictionary.varies:
+    if not run.problem.echo_model.is_separable:
         first += " Each pulse is matched with its own receiver and waveform."
     if train.has_doppler and not train.is_uniform:
         first += f" The {len(train)} pulses are unevenly spaced, which raises Doppler side lobes."

@@ -31,7 +31,7 @@ def clutter_whitener(problem: Problem, compressed: np.ndarray) -> np.ndarray | N
 
 def clutter_extent(problem: Problem, residual: np.ndarray) -> float | None:
     """The cutoff, in cycles a pulse, that covers a residual which peaks near zero Doppler."""
-    if not problem.is_fixed_radar:
+    if not problem.echo_model.is_shift_invariant:
         return None
     n_pulses = problem.n_pulses
     lines = power(fft.fft(residual * np.hanning(n_pulses + 2)[1:-1], axis=1)).sum(axis=0)

@@ -19,7 +19,7 @@ _LEAST_LIKENESS = 0.3
 
 def find_drift(problem: Problem) -> float | None:
     """Samples a pulse, from the shift between compressed pulses; None if they stay in a cell."""
-    if not problem.is_fixed_radar:
+    if not problem.echo_model.is_shift_invariant:
         return None
     grid = DelayDopplerMap(problem, DENSITY)
     profiles = power(grid.compress(problem.measurements.T[:_MOST_PULSES]))

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import fft
 
 from gesedd.captures.neighbours import is_compressed, pulse_extent
+from gesedd.model.rounding import TINY
 from gesedd.model.steering import delay_steering, power
 from gesedd.model.targets import Targets
 from gesedd.search.problem import Problem
-from gesedd.search.rounding import TINY
 
 # Noise alone puts this many times its variance into eight terms with a chance of 2e-10.
 _LEAST_GAIN = 40
@@ -25,7 +25,7 @@ def edge_errors(problem: Problem, targets: Targets, residual: np.ndarray) -> np.
     Atoms beside the target join the fit, so that a close neighbour is not taken for edges.
     """
     dictionary = problem.dictionary
-    if dictionary.varies or is_compressed(problem) or not len(targets):
+    if not problem.echo_model.is_separable or is_compressed(problem) or not len(targets):
         return None
     steering = problem.train.steering(targets.doppler) / np.sqrt(problem.n_pulses)
     focused, extent = steering.conj() @ residual.T, np.array(pulse_extent(problem))

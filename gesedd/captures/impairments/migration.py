@@ -12,11 +12,10 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
 
 from gesedd.captures.held_out import training_pulses
+from gesedd.model.rounding import TINY
 from gesedd.model.steering import power
-from gesedd.search.fit import Fit
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Fit, Misfit
 from gesedd.search.problem import Problem
-from gesedd.search.rounding import TINY
 
 # In cells. A longer walk leaves so little in any one cell that only `drift.py` sees it.
 LONGEST_WALK = 6

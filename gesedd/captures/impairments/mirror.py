@@ -6,9 +6,9 @@ import numpy as np
 from scipy import fft
 
 from gesedd.model.dictionary import Dictionary
+from gesedd.model.rounding import TINY
 from gesedd.model.steering import power
 from gesedd.search.problem import Problem
-from gesedd.search.rounding import TINY
 
 # A mirror must match this much better than the pulse as given, and by less than this chance.
 _LEAST_RATIO, _CHANCE = 2.5, 1e-6

@@ -1,7 +1,7 @@
 """GeSeDD-ML, which is not in the paper: a search for the likelihood's highest maximum.
 
 In white Gaussian noise that maximum is the least-squares fit of point targets to the measurements
-(`gesedd.search.misfit`). With few measurements the likelihood has many local maxima in delay, so
+(`gesedd.search.fit`). With few measurements the likelihood has many local maxima in delay, so
 the work lies in starting near the right one, and in leaving a wrong one. The steps, in order:
 
 1. Estimate the Dopplers by ESPRIT, which needs no delay, since slow time is not compressed. Least
@@ -40,7 +40,7 @@ from gesedd.model.parameter import parameter
 from gesedd.model.targets import Targets
 from gesedd.search.correlator import Correlator
 from gesedd.search.delay_doppler_map import DelayDopplerMap, map_memory
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Misfit
 from gesedd.search.problem import Problem
 from gesedd.search.thresholds import DetectionSettings, detection_threshold, most_targets
 
@@ -73,7 +73,7 @@ def gesedd_ml(problem: Problem, settings: GeseddMlSettings) -> Targets:
         max_targets=max_targets,
     )
 
-    if problem.is_fixed_radar:
+    if problem.echo_model.is_shift_invariant:
         dopplers = esprit_dopplers(misfit, max_targets)
         start = fit_at_dopplers(misfit, correlator, dopplers, max_targets)
         search, fit = search_from_start(search, start)

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from gesedd.methods.gesedd_ml.clutter import whitened_targets
+from gesedd.model.rounding import ENERGY_ROUNDING
 from gesedd.model.steering import power
 from gesedd.search.fit import Fit
 from gesedd.search.refine import FINE, refine
-from gesedd.search.rounding import ENERGY_ROUNDING
 
 # Targets are in one cluster if their echoes correlate this well and their delays are within this
 # many resolution cells, which is about the width of a main lobe.

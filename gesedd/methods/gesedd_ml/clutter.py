@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from gesedd.model.rounding import ENERGY_ROUNDING
 from gesedd.model.steering import power
 from gesedd.search.delay_doppler_map import DelayDopplerMap
 from gesedd.search.fit import Fit
-from gesedd.search.rounding import ENERGY_ROUNDING
 from gesedd.search.subspace import decompose
 
 # The largest eigenvalue of a finite matrix of noise scatters about the Marchenko-Pastur edge. A

@@ -12,15 +12,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from gesedd.methods.gesedd_ml.shared_doppler import several_delays
+from gesedd.model.clutter_filter import clutter_basis
+from gesedd.model.rounding import ENERGY_ROUNDING, TINY
 from gesedd.model.steering import power
-from gesedd.search.clutter_filter import clutter_basis
 from gesedd.search.correlator import Correlator
 from gesedd.search.delay_scan import best_delays
 from gesedd.search.esprit import esprit
-from gesedd.search.fit import Fit
-from gesedd.search.least_squares import invert_gram
-from gesedd.search.misfit import Misfit
-from gesedd.search.rounding import ENERGY_ROUNDING, TINY
+from gesedd.search.fit import Fit, Misfit
+from gesedd.search.normal_equations import invert_gram
 from gesedd.search.subspace import choose_order
 
 # A longer train is cut into pieces that count as further rows, since the cost grows as L^3.
@@ -47,7 +46,7 @@ def esprit_dopplers(misfit: Misfit, max_count: int) -> np.ndarray:
     problem = misfit.problem
     pieces = math.ceil(problem.n_pulses / _LONGEST_TRAIN)
     length = problem.n_pulses // pieces
-    if length < 3 or not problem.is_fixed_radar:
+    if length < 3 or not problem.echo_model.is_shift_invariant:
         return np.empty(0)
     rows = problem.measurements[:, : pieces * length].reshape(-1, length)
     is_the_misfits_data = pieces == 1 and misfit.data is problem.measurements

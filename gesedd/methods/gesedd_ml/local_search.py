@@ -6,17 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from gesedd.methods.gesedd_ml.residual_spectrum import (
-    has_doppler_lines,
     looks_like_noise,
     residual_spectrum,
 )
+from gesedd.model.rounding import TINY_NORM
 from gesedd.search.correlator import Correlator
 from gesedd.search.delay_doppler_map import DelayDopplerMap
 from gesedd.search.delay_scan import best_delays
 from gesedd.search.fit import Fit
 from gesedd.search.peaks import local_maxima
 from gesedd.search.refine import FINE, ROUGH, refine
-from gesedd.search.rounding import TINY_NORM
 
 # In log-likelihood: a smaller gain is the same maximum, refined a little further.
 _LEAST_PROGRESS = 0.05
@@ -143,7 +142,7 @@ class LocalSearch:
             dopplers = np.where(grid.problem.in_passband(dopplers), dopplers, grid.dopplers[rows])
 
         steering = fit.misfit.steering(dopplers)
-        steering /= np.sqrt(fit.misfit.gains(steering))[:, None] + TINY_NORM
+        steering /= np.sqrt(fit.misfit.model.gains(steering))[:, None] + TINY_NORM
         delays, heights = best_delays(self.correlator, fit.focused_residual(steering))
         significance = heights / (fit.noise_variance * self.clutter_level_at(dopplers))
         best = np.argsort(-significance)[:count]
@@ -156,7 +155,7 @@ class LocalSearch:
         """
         if not len(fit):
             return None
-        norms = np.sqrt(fit.misfit.gains(fit.steering))[:, None] + TINY_NORM
+        norms = np.sqrt(fit.misfit.model.gains(fit.steering))[:, None] + TINY_NORM
         own_echoes = fit.reflectivities[:, None] * norms * fit.atoms
         alone = fit.focused_residual(fit.steering) / norms + own_echoes
         delays, heights = best_delays(self.correlator, alone)
@@ -185,7 +184,7 @@ class LocalSearch:
             needed = self.significance(fit).min()
         else:
             needed = 0 if self.count_is_known else self.threshold
-        if needed and has_doppler_lines(self.grid.problem):
+        if needed and self.grid.problem.echo_model.has_doppler_lines:
             # The spectrum bounds the map and costs far less, so it may save computing the map.
             spectrum = residual_spectrum(fit, self.grid)
             least_energy = _SHARE_IN_SPECTRUM * needed * fit.noise_variance

@@ -12,11 +12,10 @@ import numpy as np
 
 from gesedd.methods.gesedd_ml.clutter_rounds import search_from_start
 from gesedd.methods.gesedd_ml.local_search import LocalSearch
-from gesedd.methods.gesedd_ml.residual_spectrum import has_doppler_lines, leaves_only_noise
+from gesedd.methods.gesedd_ml.residual_spectrum import leaves_only_noise
 from gesedd.methods.gesedd_ml.restarts import best_of_restarts
 from gesedd.search.ambiguity import doppler_aliases
-from gesedd.search.fit import Fit
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Fit, Misfit
 from gesedd.search.refine import ROUGH, refine
 
 # The list is grown to this many times its length, and by this many more targets.
@@ -43,7 +42,7 @@ def search_from_map(search: LocalSearch, misfit: Misfit) -> tuple[LocalSearch, F
     if not _is_clear(search, fit):
         fit = best_of_restarts(search, fit)
     fit = _without_aliases(search, fit)
-    if has_doppler_lines(misfit.problem) and not leaves_only_noise(fit, search.grid):
+    if misfit.model.has_doppler_lines and not leaves_only_noise(fit, search.grid):
         return search_from_start(search, fit)
     return search, fit
 

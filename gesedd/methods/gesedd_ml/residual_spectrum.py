@@ -12,19 +12,12 @@ from scipy import fft, special
 from gesedd.model.steering import row_energies
 from gesedd.search.delay_doppler_map import DelayDopplerMap
 from gesedd.search.fit import Fit
-from gesedd.search.problem import Problem
-from gesedd.search.separable_fit import SeparableFit
 from gesedd.search.thresholds import cell_threshold
 
 # The chance that noise alone fails the test. A false alarm costs only the time of further searches.
 _FALSE_ALARM_RATE = 2e-3
 # The estimate of the noise level is raised by this many of its standard errors.
 _STANDARD_ERRORS = 2
-
-
-def has_doppler_lines(problem: Problem) -> bool:
-    """Whether each target is one M-vector times its steering vector, over several pulses."""
-    return problem.train.has_doppler and not problem.dictionary.varies
 
 
 def residual_spectrum(fit: Fit, grid: DelayDopplerMap) -> np.ndarray:
@@ -37,20 +30,26 @@ def residual_spectrum(fit: Fit, grid: DelayDopplerMap) -> np.ndarray:
     # Applying the filter's adjoint to R lets a plain DFT stand for the filtered steering vectors.
     adjoint = None
     if misfit.whitener is not None:
-        adjoint = misfit.transform(np.eye(misfit.problem.n_pulses)).conj().T
-    is_dft = grid.wraps and misfit.problem.train.is_uniform
-    if len(misfit.data) <= misfit.problem.n_pulses or not is_dft:
+        adjoint = misfit.model.filter_steering(np.eye(misfit.problem.n_pulses)).conj().T
+    if len(misfit.data) <= misfit.problem.n_pulses or not grid.focuses_by_fft:
         residual = fit.residual if adjoint is None else fit.residual @ adjoint
         energies = row_energies(grid.focus(residual.T))
     else:
-        assert isinstance(fit, SeparableFit)
         # The summed periodogram is the DFT of the summed autocorrelation, which needs only P x P.
-        gram = fit.residual_pulse_gram
+        gram = _pulse_gram_of_residual(fit)
         gram = gram if adjoint is None else adjoint.T @ gram @ adjoint.conj()
         lags = np.array([gram.trace(-lag) for lag in range(len(gram))])
         energies = 2 * fft.fft(lags, size).real - lags[0].real
-    weights = grid.doppler_weights(misfit)
+    weights = grid.doppler_weights(misfit.model)
     return (energies * weights)[weights > 0]
+
+
+def _pulse_gram_of_residual(fit: Fit) -> np.ndarray:
+    """R^T conj(R), P x P, from the data's `pulse_gram` and without building R."""
+    conjugates, slow_time = fit.atoms.conj(), fit.lazy_residual.slow_time
+    matched, atom_gram = conjugates @ fit.misfit.data, conjugates @ fit.atoms.T
+    cross = slow_time.T @ (matched - atom_gram @ slow_time / 2).conj()
+    return fit.misfit.pulse_gram - cross - cross.conj().T
 
 
 def looks_like_noise(spectrum: np.ndarray, fit: Fit, density: int) -> bool:
@@ -71,13 +70,13 @@ def looks_like_noise(spectrum: np.ndarray, fit: Fit, density: int) -> bool:
 
 
 def leaves_only_noise(fit: Fit, grid: DelayDopplerMap) -> bool:
-    """By the spectrum; and by the map too, unless the pulses are evenly spaced and alike."""
+    """By the spectrum; and by the map too, unless the echoes are shift invariant."""
     problem = grid.problem
-    if has_doppler_lines(problem):
+    if problem.echo_model.has_doppler_lines:
         spectrum = residual_spectrum(fit, grid)
         if not looks_like_noise(spectrum, fit, grid.density):
             return False
-    if problem.is_fixed_radar or fit.is_exact:
+    if problem.echo_model.is_shift_invariant or fit.is_exact:
         return True
     threshold = cell_threshold(problem, _FALSE_ALARM_RATE)
     return bool(grid.row_peaks(fit).cells.max() <= threshold * fit.noise_variance)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gesedd.methods.gesedd_ml.doppler_first import fit_at_dopplers
 from gesedd.methods.gesedd_ml.local_search import LocalSearch
-from gesedd.methods.gesedd_ml.residual_spectrum import has_doppler_lines, leaves_only_noise
+from gesedd.methods.gesedd_ml.residual_spectrum import leaves_only_noise
 from gesedd.methods.gesedd_ml.shared_doppler import several_delays
 from gesedd.methods.music.root_music import root_music
 from gesedd.methods.music.sequential import SubspaceSettings, sequential
@@ -69,7 +69,7 @@ def _may_be_wrong(search: LocalSearch, fit: Fit) -> bool:
 def _starts(search: LocalSearch, fit: Fit, is_first_round: bool) -> Iterator[Fit]:
     """Each is computed only when it is needed. Those that ignore `fit` serve in one round only."""
     misfit = fit.misfit
-    if search.few_measurements and has_doppler_lines(misfit.problem):
+    if search.few_measurements and misfit.model.has_doppler_lines:
         # The refined Dopplers give cleaner M-vectors than ESPRIT's did.
         yield fit_at_dopplers(misfit, search.correlator, fit.dopplers, search.max_targets)
     if is_first_round and search.few_measurements and not misfit.problem.train.has_doppler:
@@ -77,7 +77,7 @@ def _starts(search: LocalSearch, fit: Fit, is_first_round: bool) -> Iterator[Fit
     split = _with_one_target_split(fit)
     if split is not None:
         yield split
-    if is_first_round and misfit.problem.is_fixed_radar:
+    if is_first_round and misfit.model.is_shift_invariant:
         # GeSeDD-1 takes the delays first, and so parts pairs too close for a scan.
         found = sequential(misfit.problem, SubspaceSettings(), root_music)
         found = strongest(found, search.max_targets)
@@ -120,7 +120,9 @@ def _with_one_target_split(fit: Fit) -> Fit | None:
     problem = fit.misfit.problem
     steps = _HALF_GAP * np.diag([problem.delay_resolution, problem.doppler_resolution])
     places = np.array([fit.delays, fit.dopplers])
-    left = power(fit.focused_residual(fit.steering)).sum(axis=1) / fit.misfit.gains(fit.steering)
+    left = power(fit.focused_residual(fit.steering)).sum(axis=1) / fit.misfit.model.gains(
+        fit.steering
+    )
     best, least_energy = None, fit.residual_energy - _LEAST_SPLIT_GAIN * fit.noise_variance
     for k in np.argsort(-left * fit.significance)[:_MOST_SPLITS]:
         for step in steps[: 1 + problem.train.has_doppler]:

@@ -11,11 +11,11 @@ import math
 import numpy as np
 from scipy import special
 
+from gesedd.model.rounding import TINY_ENERGY
 from gesedd.model.steering import power
 from gesedd.search.correlator import Correlator
 from gesedd.search.delay_scan import refine_delays
 from gesedd.search.peaks import local_maxima
-from gesedd.search.rounding import TINY_ENERGY
 
 # This group trades time against the chance of losing the true list. Grid points in a sample:
 _DENSITY = 4

@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from gesedd.kernel import COMPLEX, COMPLEX_MATRIX, INTEGER_VECTOR, contiguous, kernel
 from gesedd.search.doppler_steering import steering_rows
-from gesedd.search.kernel import COMPLEX, COMPLEX_MATRIX, INTEGER_VECTOR, contiguous, kernel
-from gesedd.search.least_squares import invert_gram
-from gesedd.search.normal_equations import solve_reflectivities
+from gesedd.search.normal_equations import invert_gram, solve_reflectivities
 from gesedd.search.problem import Problem
 
 
@@ -23,8 +22,8 @@ class DelayFit:
 
     def reflectivities(self, rows: np.ndarray, dopplers: np.ndarray) -> np.ndarray:
         """Of targets with these Dopplers, at the delays of these rows (equation 16)."""
-        train = self._problem.train
-        steering = self._problem.filter_steering(steering_rows(dopplers, train.times, 0, True))
+        model = self._problem.echo_model
+        steering = model.filter_steering(steering_rows(dopplers, model.train.times, 0, True))
         products, correlations = _normal_equations(self._gram, self._matched, rows, steering)
         return solve_reflectivities(products, correlations, len(rows), 0.0)[0]
 

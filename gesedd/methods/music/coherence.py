@@ -4,7 +4,7 @@ import numpy as np
 
 from gesedd.methods.music.sequential import signal_subspace
 from gesedd.model.steering import power
-from gesedd.search.least_squares import invert_gram
+from gesedd.search.normal_equations import invert_gram
 from gesedd.search.problem import Problem
 
 # The share of an atom that small model errors may leave outside the subspace, and the factor by

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from gesedd.kernel import COMPLEX, INTEGER, contiguous, kernel
 from gesedd.methods.music.lanczos import leading_eigenvectors
+from gesedd.model.clutter_filter import clutter_basis, remove_clutter
+from gesedd.model.rounding import EIGENVALUE_ROUNDING, TINY
 from gesedd.model.steering import power
-from gesedd.search.clutter_filter import clutter_basis, remove_clutter
 from gesedd.search.esprit import esprit, esprit_of_each_column
-from gesedd.search.kernel import COMPLEX, INTEGER, contiguous, kernel
 from gesedd.search.problem import Problem
-from gesedd.search.rounding import EIGENVALUE_ROUNDING, TINY
 from gesedd.search.subspace import choose_order
 
 # AIC charges 1 for each real parameter of a line: its Doppler, amplitude and phase.

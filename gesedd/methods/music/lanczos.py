@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from gesedd.search.kernel import COMPLEX, REAL, contiguous, kernel
-from gesedd.search.rounding import TINY
+from gesedd.kernel import COMPLEX, REAL, contiguous, kernel
+from gesedd.model.rounding import TINY
 
 # The residual |G v - theta v| at which the iteration ends, as a share of the eigenvalue theta.
 _RESIDUAL = 1e-14

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from gesedd.search.kernel import COMPLEX, COMPLEX_VECTOR, contiguous, kernel
+from gesedd.kernel import COMPLEX, COMPLEX_VECTOR, contiguous, kernel
 
 _HALF = 12
 STEPS = np.arange(-_HALF, _HALF + 1)

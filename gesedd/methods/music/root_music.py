@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from gesedd.kernel import COMPLEX_VECTOR, INTEGER, INTEGER_VECTOR, REAL, contiguous, kernel
 from gesedd.methods.music.candidates import candidates_to_examine
 from gesedd.methods.music.local_roots import (
     DEPTH,
@@ -20,7 +21,6 @@ from gesedd.methods.music.local_roots import (
     within_reach,
 )
 from gesedd.model.atom_energy import FINE_DENSITY, evaluate, summed_power
-from gesedd.search.kernel import COMPLEX_VECTOR, INTEGER, INTEGER_VECTOR, REAL, contiguous, kernel
 from gesedd.search.problem import Problem
 
 

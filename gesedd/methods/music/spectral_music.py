@@ -6,9 +6,9 @@ import numpy as np
 
 from gesedd.methods.music.candidates import candidates_to_examine
 from gesedd.model.atom_energy import FINE_DENSITY, evaluate, summed_power
+from gesedd.model.rounding import ENERGY_ROUNDING
 from gesedd.search.peaks import interior_maxima
 from gesedd.search.problem import Problem
-from gesedd.search.rounding import ENERGY_ROUNDING
 
 # A rough energy is within about 1%, so a peak below this share of the last one wanted cannot win.
 _LEAST_SHARE = 0.8

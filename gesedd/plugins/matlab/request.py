@@ -32,8 +32,7 @@ def request_for(
     name: str, problem: RadarProblem, keywords: Mapping[str, Any], slots: Slots
 ) -> dict[str, Any]:
     """A call of the function `name`. The radar is left out if the session has it in a slot."""
-    inner = problem._problem
-    varies = inner.dictionary.varies
+    inner, without_atoms = problem._problem, problem._absent.get("atoms")
     dictionaries = {"matrices": inner.dictionary}
     fields = {key: getattr(problem, key) for key in _PLAIN_FIELDS} | dict(keywords)
     if problem._raw_dictionary is not inner.dictionary:
@@ -45,8 +44,8 @@ def request_for(
         "name": name,
         "fields": {key: _for_matlab(value) for key, value in fields.items()},
         "seeds": problem.rng.integers(2**32, size=4).astype(float),
-        "clutter_basis": inner.stacked_filter.basis if varies else inner.slow_time_basis,
-        "why_no_atoms": problem._absent["atoms"].refusal("atoms") if varies else "",
+        "clutter_basis": inner.echo_model.clutter_basis,
+        "why_no_atoms": without_atoms.refusal("atoms") if without_atoms else "",
         "radar_slot": radar_slot,
         "cache_slot": cache_slot,
         "cache_is_new": cache_is_new,

@@ -5,7 +5,7 @@ from gesedd.methods.gesedd_ml import GeseddMlSettings, gesedd_ml
 from gesedd.model.dictionary import Dictionary
 from gesedd.model.pulse import chirp
 from gesedd.model.receivers import complex_normal
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Misfit
 from gesedd.search.problem import Problem
 from tests.gesedd import radar
 from tests.gesedd.radar import paper_trials, rms, simulation

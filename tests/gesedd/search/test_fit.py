@@ -8,7 +8,7 @@ import pytest
 import gesedd
 from gesedd.search.correlator import Correlator
 from gesedd.search.delay_doppler_map import DelayDopplerMap
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Misfit
 from gesedd.search.normal_equations import damped_step, solve_reflectivities
 from gesedd.search.refine import FINE, refine
 from gesedd.trial.scoring import pose
@@ -41,7 +41,9 @@ def dense_echoes(problem, delays, dopplers):
         * np.exp(2j * np.pi * dopplers * time)[:, None]
         for index, time in enumerate(problem.train.times)
     ]
-    return problem.without_clutter(np.stack(by_pulse, axis=-1)).reshape(len(delays), -1).T
+    return (
+        problem.echo_model.without_clutter(np.stack(by_pulse, axis=-1)).reshape(len(delays), -1).T
+    )
 
 
 def dense_fit(problem, delays, dopplers):
@@ -96,7 +98,7 @@ def test_a_cell_of_the_map_is_what_a_target_there_would_explain(fit):
     (echo,) = dense_echoes(problem, grid.delays[[column]], grid.dopplers[[row]]).T
     expected = abs(np.vdot(echo, fit.residual.ravel())) ** 2 / energy(echo)
     # Where the atoms change, the clutter filter's loss is taken as its mean over the delays.
-    is_approximate = problem.dictionary.varies and problem.cutoff
+    is_approximate = not problem.echo_model.is_separable and problem.cutoff
     assert values[row, column] == pytest.approx(expected, rel=0.4 if is_approximate else 1e-6)
 
 

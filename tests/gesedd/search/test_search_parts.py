@@ -7,7 +7,7 @@ from gesedd.model.receivers import complex_normal
 from gesedd.model.steering import doppler_steering
 from gesedd.search.correlator import Correlator
 from gesedd.search.delay_doppler_map import DelayDopplerMap
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Misfit
 from gesedd.search.problem import Problem
 from tests.gesedd.radar import simulation
 
@@ -35,7 +35,7 @@ def test_the_residuals_spectrum_is_its_energy_along_each_filtered_ramp(m):
     misfit = Misfit(problem, complex_normal(np.random.default_rng(0), 32, 32, 1))
     fit, grid = misfit.at(scene.delay[:2], scene.doppler[:2]), DelayDopplerMap(problem, 2)
     residual = misfit.data - fit.atoms.T @ (fit.reflectivities[:, None] * fit.steering)
-    steering = misfit.transform(
+    steering = misfit.model.filter_steering(
         doppler_steering(grid.dopplers[problem.in_passband(grid.dopplers)], 32)
     )
     direct = (

@@ -3,13 +3,12 @@
 import numpy as np
 
 from gesedd.methods.declaration import Method
-from gesedd.methods.nomp.expansion import EchoModel, Expansion, echo_model
+from gesedd.model.echo_model import Expansion
 from gesedd.model.parameter import parameter
 from gesedd.model.targets import Targets
 from gesedd.search.correlator import Correlator
 from gesedd.search.delay_doppler_map import DelayDopplerMap, map_memory
-from gesedd.search.fit import Fit
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Fit, Misfit
 from gesedd.search.problem import Problem
 from gesedd.search.pursuit import pursue
 from gesedd.search.thresholds import DetectionSettings
@@ -34,15 +33,14 @@ class NompSettings(DetectionSettings):
 
 def nomp(problem: Problem, settings: NompSettings) -> Targets:
     """Detect on a grid, refine the new target, then all in turn, and refit the reflectivities."""
-    grid, correlator = DelayDopplerMap(problem, settings.nomp_density), Correlator(problem)
-    misfit = Misfit(problem, correlator=correlator)
-    model = echo_model(misfit, correlator)
+    grid = DelayDopplerMap(problem, settings.nomp_density)
+    misfit = Misfit(problem, correlator=Correlator(problem))
     expansions: dict[Fit, list[Expansion]] = {}
 
     def extend(fit: Fit) -> Fit:
-        targets = [*expansions.get(fit, ()), model.expand(*grid.highest_cell(fit))]
+        targets = [*expansions.get(fit, ()), _expand(misfit, *grid.highest_cell(fit))]
         turns = [len(fit), *list(range(len(targets))) * settings.nomp_rounds]
-        _refine_cyclically(problem, model, targets, np.append(fit.reflectivities, 0), turns)
+        _refine_cyclically(misfit, targets, np.append(fit.reflectivities, 0), turns)
         larger = _fit_of(fit.misfit, targets)
         for older in expansions.keys() - {fit}:
             del expansions[older]
@@ -52,9 +50,16 @@ def nomp(problem: Problem, settings: NompSettings) -> Targets:
     fit = pursue(misfit, settings, extend)
     if len(fit) and settings.nomp_rounds:
         targets, turns = expansions[fit], list(range(len(fit))) * _LAST_ROUNDS
-        _refine_cyclically(problem, model, targets, fit.reflectivities.copy(), turns)
+        _refine_cyclically(misfit, targets, fit.reflectivities.copy(), turns)
         fit = _fit_of(fit.misfit, targets)
     return fit.targets()
+
+
+def _expand(misfit: Misfit, delay: float, doppler: float) -> Expansion:
+    assert misfit.correlator is not None
+    atoms = misfit.correlator.atom_derivatives(delay)
+    steering = misfit.steering(np.array([doppler]), derivatives=2)
+    return misfit.model.expand(delay, doppler, atoms, steering, misfit.data)
 
 
 def _fit_of(misfit: Misfit, targets: list[Expansion]) -> Fit:
@@ -63,8 +68,7 @@ def _fit_of(misfit: Misfit, targets: list[Expansion]) -> Fit:
 
 
 def _refine_cyclically(
-    problem: Problem,
-    model: EchoModel,
+    misfit: Misfit,
     targets: list[Expansion],
     reflectivities: np.ndarray,
     turns: list[int],
@@ -73,6 +77,7 @@ def _refine_cyclically(
 
     `targets` and `reflectivities` are updated in place.
     """
+    problem, model = misfit.problem, misfit.model
     cell, (low, high) = (problem.delay_resolution, problem.doppler_resolution), problem.window
     by_factor = zip(*(one.factors for one in targets), strict=True)
     echoes = [np.array([rows[0] for rows in factor]) for factor in by_factor]
@@ -84,7 +89,7 @@ def _refine_cyclically(
         delay, doppler = min(max(best.delay + delay_step, low), high), best.doppler + doppler_step
         correlation = matched[0]
         if problem.searches_all_dopplers or problem.in_passband(np.array([doppler]))[0]:
-            moved = model.expand(delay, doppler)
+            moved = _expand(misfit, delay, doppler)
             (there,) = model.matched_to_residual(moved, echoes, reflectivities, 1)
             if abs(there) ** 2 / moved.energy[0] > abs(correlation) ** 2 / best.energy[0]:
                 targets[k], best, correlation = moved, moved, there

@@ -14,8 +14,8 @@ from numpy.polynomial import legendre
 
 from gesedd.model.dictionary import Dictionary
 from gesedd.model.pulse_train import PulseTrain
+from gesedd.model.rounding import TINY_ENERGY
 from gesedd.model.steering import power
-from gesedd.search.rounding import TINY_ENERGY
 
 # Directions that hold less than this share of the largest singular value (-100 dB) are no clutter.
 _LEAST_SINGULAR_VALUE = 1e-5

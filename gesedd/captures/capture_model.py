@@ -9,18 +9,17 @@ from gesedd.captures.background import DENSITY, ResidualMap
 from gesedd.captures.impairments.edges import edge_errors
 from gesedd.captures.impairments.migration import WalkSearch, walking_echo
 from gesedd.captures.impairments.outliers import lost, outlying
+from gesedd.model.rounding import ENERGY_ROUNDING
 from gesedd.model.steering import power
 from gesedd.model.targets import Targets, no_targets, select
 from gesedd.search.delay_doppler_map import DelayDopplerMap
-from gesedd.search.fit import Fit
-from gesedd.search.misfit import Misfit
+from gesedd.search.fit import Fit, Misfit
 from gesedd.search.problem import Problem
 from gesedd.search.refine import Tolerance, refine
-from gesedd.search.rounding import ENERGY_ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
-class EchoModel:
+class CaptureModel:
     """S = sum_k alpha_k e(tau_k, v_k, walk_k) + offset + R, at the samples that are not left out.
 
     Attributes
@@ -47,8 +46,8 @@ class EchoModel:
     has_sampled_edges: bool = False
 
     @staticmethod
-    def empty(raw: Misfit) -> "EchoModel":
-        return EchoModel(raw, no_targets(), np.empty(0), np.empty(0, bool))
+    def empty(raw: Misfit) -> "CaptureModel":
+        return CaptureModel(raw, no_targets(), np.empty(0), np.empty(0, bool))
 
     def __len__(self) -> int:
         return len(self.targets)
@@ -117,7 +116,7 @@ class EchoModel:
         if self.whitener is None or not len(targets):
             return np.zeros(len(targets), bool)
         plain, whitened = (
-            one.fit.misfit.gains(one.fit.misfit.steering(targets.doppler))
+            one.fit.misfit.model.gains(one.fit.misfit.steering(targets.doppler))
             / one.level[one.cells_at(targets.delay, targets.doppler)]
             for one in self.maps
         )
@@ -125,7 +124,7 @@ class EchoModel:
 
     def refitted(
         self, tolerance: Tolerance, kept: np.ndarray | None = None, added: Targets | None = None
-    ) -> "EchoModel":
+    ) -> "CaptureModel":
         """Fitted again: the targets that the mask `kept` picks, and then the `added` ones."""
         kept = np.ones(len(self), bool) if kept is None else kept
         added = no_targets() if added is None else added
@@ -149,9 +148,11 @@ class EchoModel:
         one = select(self.targets, np.array([target]))
         place = float(one.delay[0]), float(one.doppler[0])
         own = one.reflectivity * walking_echo(self.raw, *place, self.walks[target])
-        return WalkSearch(self.raw, self.problem.without_clutter(self.residual + own), *place)
+        return WalkSearch(
+            self.raw, self.problem.echo_model.without_clutter(self.residual + own), *place
+        )
 
-    def with_walk(self, target: int, search: WalkSearch, path: np.ndarray) -> "EchoModel":
+    def with_walk(self, target: int, search: WalkSearch, path: np.ndarray) -> "CaptureModel":
         found = self.targets
         columns = [
             one.copy() for one in (found.delay, found.doppler, self.walks, found.reflectivity)
@@ -169,7 +170,7 @@ class EchoModel:
     def _echoes_of(self, targets: Targets) -> np.ndarray:
         slow_time = targets.reflectivity[:, None] * self.problem.train.steering(targets.doppler)
         atoms = self.raw.atoms(targets.delay, targets.doppler)
-        return self.problem.dictionary.combine(atoms, slow_time)
+        return self.problem.echo_model.combine(atoms, slow_time)
 
     @cached_property
     def _without_offset(self) -> np.ndarray:

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from gesedd.search.kernel import REAL, announcing_compilation, kernel
+from gesedd.kernel import REAL, announcing_compilation, kernel
 
 
 def test_compiling_is_announced_once_and_loading_not_at_all(project, capsys):
@@ -17,6 +17,6 @@ def test_compiling_is_announced_once_and_loading_not_at_all(project, capsys):
 
 def test_a_users_script_may_be_named_coverage(tmp_path):
     (tmp_path / "coverage.py").write_text("print('of the radar')")
-    code = "from gesedd.search.kernel import *; print(kernel(REAL)(lambda x: 2 * x)(3.0))"
+    code = "from gesedd.kernel import *; print(kernel(REAL)(lambda x: 2 * x)(3.0))"
     command = [sys.executable, "-c", f"{code}; import coverage"]
     assert subprocess.check_output(command, cwd=tmp_path, text=True) == "6.0\nof the radar\n"
