@@ -9,6 +9,7 @@ from gesedd.captures.background import DENSITY, ResidualMap
 from gesedd.captures.impairments.edges import edge_errors
 from gesedd.captures.impairments.migration import WalkSearch, walking_echo
 from gesedd.captures.impairments.outliers import lost, outlying
+from gesedd.model.clutter_filter import PulseWhitener
 from gesedd.model.rounding import ENERGY_ROUNDING
 from gesedd.model.steering import power
 from gesedd.model.targets import Targets, no_targets, select
@@ -33,7 +34,7 @@ class CaptureModel:
     offset_shape
         The M x P measurements of a DC offset of 1, if there is an offset.
     whitener
-        P x P, if there is clutter. Each target is fitted and detected with it or without it,
+        It is there if clutter is. Each target is fitted and detected with it or without it,
         whichever shows that target better, so that the filter loses none.
     """
 
@@ -42,7 +43,7 @@ class CaptureModel:
     walks: np.ndarray
     in_clutter: np.ndarray
     offset_shape: np.ndarray | None = None
-    whitener: np.ndarray | None = None
+    whitener: PulseWhitener | None = None
     has_sampled_edges: bool = False
 
     @staticmethod

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gesedd.model.clutter_filter import PulseWhitener
 from gesedd.model.steering import power
 from gesedd.search.fit import Fit
 from gesedd.search.refine import ROUGH, refine
@@ -31,7 +32,8 @@ def held_out_error(fit: Fit) -> float:
         return fit.residual_energy + 4 * len(fit) * fit.noise_variance
     training, error = training_pulses(problem.n_pulses), 0.0
     for half in (training, ~training):
-        misfit = replace(fit.misfit, whitener=np.diag(half.astype(complex)))
+        left_out = np.eye(problem.n_pulses, dtype=complex)[~half]
+        misfit = replace(fit.misfit, whitener=PulseWhitener(left_out, np.ones(len(left_out))))
         trained = refine(misfit.at(fit.delays, fit.dopplers), ROUGH)
         error += float(power(trained.unwhitened_residual[:, ~half]).sum())
     return error

@@ -63,6 +63,28 @@ def remove_clutter(rows: np.ndarray, cutoff: float) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
+class PulseWhitener:
+    """The Hermitian matrix W = I - sum_i s_i v_i^H v_i, which is P x P and is never built.
+
+    The orthonormal rows v_i of `components` lie outside the stop band of the clutter filter, so the
+    two filters commute. Each component loses the share s_i, its `shrinkage`, of its amplitude.
+    """
+
+    components: np.ndarray
+    shrinkage: np.ndarray
+
+    def apply(self, rows: np.ndarray) -> np.ndarray:
+        """x W for each row x of length P."""
+        return rows - ((rows @ self.components.conj().T) * self.shrinkage) @ self.components
+
+    def lost_energy(self, overlaps: np.ndarray) -> np.ndarray:
+        """|x|^2 - |x W|^2 for each row of `overlaps`, which holds v_i x^H for each component."""
+        # Weak components are orthonormal only roughly, and a deep null would show that.
+        shrunk, gram = overlaps * self.shrinkage, self.components.conj() @ self.components.T
+        return np.vecdot(shrunk, 2 * overlaps - shrunk @ gram).real
+
+
+@dataclass(frozen=True, eq=False)
 class StackedClutterFilter:
     """The filter for atoms that change from pulse to pulse, on vectors of P M numbers.
 

@@ -13,6 +13,8 @@ from gesedd.model.targets import wrap
 
 # Rows transformed together. It bounds the memory, since each is as long as the whole PRI.
 ROWS_AT_ONCE = 16
+# Cells that are computed together where only a few of them are kept, which is 16 MB.
+MOST_CELLS_AT_ONCE = 2**20
 
 
 class GridCorrelator:

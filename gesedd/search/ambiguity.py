@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special
 
+from gesedd.model.grid import MOST_CELLS_AT_ONCE
 from gesedd.model.information import scene_normal_matrix
 from gesedd.model.rounding import TINY_ENERGY
 from gesedd.model.steering import power
@@ -109,6 +110,7 @@ def doppler_aliases(problem: Problem) -> np.ndarray:
     step = problem.doppler_resolution / (2 * _DENSITY)
     farthest = 0.5 if problem.max_doppler is None else 2 * problem.max_doppler
     shifts = step * np.arange(math.ceil(farthest / step) + 2)
-    values = power(train.steering(shifts).mean(axis=1))
+    batches = np.array_split(shifts, math.ceil(len(shifts) * len(train) / MOST_CELLS_AT_ONCE))
+    values = np.concatenate([power(train.steering(batch).mean(axis=1)) for batch in batches])
     shifts = shifts[1:-1][interior_maxima(values) & (values[1:-1] > _LEAST_SIDE_PEAK)]
     return np.concatenate([shifts, -shifts])

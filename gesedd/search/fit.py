@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from gesedd.model.clutter_filter import PulseWhitener
 from gesedd.model.echo_model import EchoModel, Residual
 from gesedd.model.rounding import ENERGY_ROUNDING
 from gesedd.model.steering import power
@@ -32,13 +33,13 @@ _LEAST_ENERGY = 1e-250
 class Misfit:
     """The squared error J, as a function of the targets.
 
-    T is the clutter filter and then `whitener` (P x P), if there is one; only a separable
+    T is the clutter filter and then `whitener`, if there is one; only a separable
     echo model can have one. A `correlator` makes the atoms cheaper, for delays in the problem's
     window. `ridge` times each target's own energy is added to the misfit.
     """
 
     problem: Problem
-    whitener: np.ndarray | None = None
+    whitener: PulseWhitener | None = None
     intra_pulse_doppler: bool = False
     correlator: Correlator | None = None
     ridge: float = 0.0
@@ -53,7 +54,7 @@ class Misfit:
     def data(self) -> np.ndarray:
         """T(S), M x P."""
         filtered = self.problem.filtered
-        return filtered if self.whitener is None else filtered @ self.whitener
+        return filtered if self.whitener is None else self.whitener.apply(filtered)
 
     @cached_property
     def energy(self) -> float:

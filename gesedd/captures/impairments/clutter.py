@@ -3,17 +3,18 @@
 import numpy as np
 from scipy import fft
 
+from gesedd.model.clutter_filter import PulseWhitener
 from gesedd.model.steering import power
 from gesedd.search.problem import Problem
 
 # The clutter ends where its spectrum falls to this share of its peak, or to twice the median.
 _EDGE_OF_PEAK = 0.05
-# The whitener is a P x P matrix, which beyond this many pulses costs more than the search.
+# Beyond this many pulses the decomposition costs more than the search.
 _MOST_WHITENED_PULSES = 1024
 
 
-def clutter_whitener(problem: Problem, compressed: np.ndarray) -> np.ndarray | None:
-    """P x P: an adaptive filter that brings clutter down to the noise; None if there is none.
+def clutter_whitener(problem: Problem, compressed: np.ndarray) -> PulseWhitener | None:
+    """An adaptive filter that brings clutter down to the noise; None if there is none.
 
     `compressed` is the residual after pulse compression, P x delay cells. Its components in slow
     time that are more than twice their median are scaled down to that. Without this filter the
@@ -25,8 +26,7 @@ def clutter_whitener(problem: Problem, compressed: np.ndarray) -> np.ndarray | N
     noise = np.median(singular[: problem.n_snapshots])
     if not (strong := singular > 2 * noise).any() or not noise:
         return None
-    cuts = vectors[strong].conj().T * (1 - noise / singular[strong])
-    return np.eye(problem.n_pulses) - cuts @ vectors[strong]
+    return PulseWhitener(vectors[strong], 1 - noise / singular[strong])
 
 
 def clutter_extent(problem: Problem, residual: np.ndarray) -> float | None:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gesedd.model.clutter_filter import PulseWhitener
 from gesedd.model.rounding import ENERGY_ROUNDING
 from gesedd.model.steering import power
 from gesedd.search.delay_doppler_map import DelayDopplerMap
@@ -21,8 +22,8 @@ _WHITENED_SHARE = 0.8
 
 def slow_time_whitener(
     fit: Fit, grid: DelayDopplerMap, point_target_share: float
-) -> np.ndarray | None:
-    """The L x L matrix that brings the residual's clutter down to its noise; None if it has none.
+) -> PulseWhitener | None:
+    """The filter that brings the residual's clutter down to its noise; None if it has none.
 
         T = I - sum_i (1 - sqrt(M sigma^2 / lambda_i)) v_i v_i^H
 
@@ -45,7 +46,7 @@ def slow_time_whitener(
     values = spectrum.eigenvalues[:count][is_clutter]
     slow_time = profiles[is_clutter].conj() @ residual / np.sqrt(values[:, None])
     shrinkage = 1 - np.sqrt(np.minimum(len(residual) * noise / values, 1))
-    return np.eye(problem.n_pulses) - (slow_time.conj().T * shrinkage) @ slow_time
+    return PulseWhitener(slow_time, shrinkage)
 
 
 def _count_above_noise(

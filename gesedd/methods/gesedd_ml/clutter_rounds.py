@@ -15,6 +15,7 @@ from gesedd.methods.gesedd_ml.doppler_first import fit_outside_clutter
 from gesedd.methods.gesedd_ml.local_search import LocalSearch
 from gesedd.methods.gesedd_ml.residual_spectrum import leaves_only_noise
 from gesedd.methods.gesedd_ml.restarts import best_of_restarts
+from gesedd.model.clutter_filter import PulseWhitener
 from gesedd.search.fit import Fit
 
 # Rounds of estimating the clutter and then the targets. Each costs a local search.
@@ -90,7 +91,7 @@ def _alternate(search: LocalSearch, fit: Fit, point_target_share: float) -> tupl
 
 
 def _behind_whitener(
-    search: LocalSearch, fit: Fit, whitener: np.ndarray | None
+    search: LocalSearch, fit: Fit, whitener: PulseWhitener | None
 ) -> tuple[LocalSearch, Fit]:
     """The search and the fit under a new whitener, or none, less the targets that were clutter."""
     grid = search.grid

@@ -27,17 +27,16 @@ def residual_spectrum(fit: Fit, grid: DelayDopplerMap) -> np.ndarray:
     b(v). No target at that Doppler explains more.
     """
     misfit, size = fit.misfit, len(grid.dopplers)
-    # Applying the filter's adjoint to R lets a plain DFT stand for the filtered steering vectors.
-    adjoint = None
-    if misfit.whitener is not None:
-        adjoint = misfit.model.filter_steering(np.eye(misfit.problem.n_pulses)).conj().T
+    # Filtering R once more lets a plain DFT stand for the filtered steering vectors.
+    whitener = misfit.whitener
     if len(misfit.data) <= misfit.problem.n_pulses or not grid.focuses_by_fft:
-        residual = fit.residual if adjoint is None else fit.residual @ adjoint
+        residual = fit.residual if whitener is None else whitener.apply(fit.residual)
         energies = row_energies(grid.focus(residual.T))
     else:
         # The summed periodogram is the DFT of the summed autocorrelation, which needs only P x P.
         gram = _pulse_gram_of_residual(fit)
-        gram = gram if adjoint is None else adjoint.T @ gram @ adjoint.conj()
+        if whitener is not None:
+            gram = whitener.apply(whitener.apply(gram.T).conj().T).conj()
         lags = np.array([gram.trace(-lag) for lag in range(len(gram))])
         energies = 2 * fft.fft(lags, size).real - lags[0].real
     weights = grid.doppler_weights(misfit.model)

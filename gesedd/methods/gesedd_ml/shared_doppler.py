@@ -26,6 +26,8 @@ _WIDTH_TIMES_M_SQUARED, _LEAST_WIDTH = 4000, 8
 _EXTENSIONS, _FINALISTS = 3, 6
 # Gauss-Newton steps for the beam, and for the finalists.
 _BEAM_STEPS, _FINAL_STEPS = 2, 3
+# Lists that are extended together. It bounds the memory, since each is scanned over all delays.
+_LISTS_AT_ONCE = 32
 
 # Diagonal loading in noise variances, which keeps the weighting from amplifying noise.
 _LOADING = 10
@@ -113,6 +115,9 @@ class _WeightedFit:
         An atom a adds |a^H r|^2 / |a - P a|^2, where P projects on the list's atoms and r is their
         residual. This is the rule of orthogonal least squares.
         """
+        if len(lists) > _LISTS_AT_ONCE:
+            batches = np.split(lists, range(_LISTS_AT_ONCE, len(lists), _LISTS_AT_ONCE))
+            return np.vstack([self.extended(batch, count) for batch in batches])
         atoms = self._correlator.atoms(lists.ravel()) @ self._weighting
         bases = np.linalg.qr(atoms.reshape(*lists.shape, -1).swapaxes(1, 2))[0].swapaxes(1, 2)
         residuals = self._vector - np.einsum("bs,bsm->bm", bases.conj() @ self._vector, bases)

@@ -1,12 +1,14 @@
 """The Doppler step: ESPRIT on each row of the coefficient matrix (equation 15)."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from gesedd.kernel import COMPLEX, INTEGER, contiguous, kernel
 from gesedd.methods.music.lanczos import leading_eigenvectors
 from gesedd.model.clutter_filter import clutter_basis, remove_clutter
+from gesedd.model.grid import MOST_CELLS_AT_ONCE
 from gesedd.model.rounding import EIGENVALUE_ROUNDING, TINY
 from gesedd.model.steering import power
 from gesedd.search.esprit import esprit, esprit_of_each_column
@@ -27,36 +29,51 @@ def estimate_dopplers(
     A row's Hankel matrix is a sum of b(v) b(v)^T. Projecting the stop band out of its rows is a
     bank of FIR filters: it removes the clutter, and leaves the columns their shift invariance.
     """
-    n_pulses = problem.n_pulses
-    # A window of L / 3 has the least variance. More lines than that need a square matrix.
-    most = (problem.n_targets or 0) - (problem.n_delays or problem.n_targets or 0) + 1
-    height = max(round(n_pulses / 3), min(most + 1, n_pulses // 2 + 1), 2)
-    width = n_pulses - height + 1
-    if problem.cutoff:
-        hankels = theta[:, np.arange(height)[:, None] + np.arange(width)]
-        hankels = remove_clutter(hankels, problem.cutoff)
-        grams = hankels @ hankels.conj().swapaxes(1, 2)
-    else:
-        grams = _hankel_grams(theta, height)
+    height = hankel_height(problem.n_pulses, problem.n_targets, problem.n_delays)
+    batches = _gram_batches(theta, height, problem.cutoff)
     if problem.n_targets == problem.n_delays == len(theta):
         # One line in each row, which is the usual case, needs only the leading eigenvectors.
-        return np.arange(len(theta)), esprit_of_each_column(leading_eigenvectors(grams))
+        leading = np.hstack([leading_eigenvectors(grams) for grams in batches])
+        return np.arange(len(theta)), esprit_of_each_column(leading)
+    width = problem.n_pulses - height + 1
     snapshots = width - clutter_basis(width, problem.cutoff).shape[1]
-    values, vectors = np.linalg.eigh(grams)
-    values, vectors = values[:, ::-1][:, :snapshots], vectors[:, :, ::-1]
     limit = min(height - 1, snapshots)
 
+    strengths, subspaces = [], []
+    for grams in batches:
+        for values, vectors in zip(*np.linalg.eigh(grams), strict=True):
+            values = values[::-1][:snapshots]
+            most = problem.n_targets or choose_order(values, max(snapshots, height), criterion) + 1
+            strengths.append(values[:limit])
+            subspaces.append(vectors[:, ::-1][:, : min(most, limit)].copy())
+
     if problem.n_targets is None:
-        bounds = [choose_order(row, max(snapshots, height), criterion) + 1 for row in values]
-        lines = [
-            _best_lines(problem, row, columns[:, : min(bound, limit)], criterion)
-            for row, columns, bound in zip(theta, vectors, bounds, strict=True)
-        ]
+        pairs = zip(theta, subspaces, strict=True)
+        lines = [_best_lines(problem, row, vectors, criterion) for row, vectors in pairs]
     else:
         one_each = problem.n_delays is not None
-        orders = _lines_in_each_row(values[:, :limit], problem.n_targets, one_each)
-        lines = [esprit(one[:, :order]) for one, order in zip(vectors, orders, strict=True)]
+        orders = _lines_in_each_row(np.array(strengths), problem.n_targets, one_each)
+        lines = [esprit(one[:, :order]) for one, order in zip(subspaces, orders, strict=True)]
     return np.arange(len(theta)).repeat([len(line) for line in lines]), np.concatenate(lines)
+
+
+def hankel_height(n_pulses: int, n_targets: int | None, n_delays: int | None) -> int:
+    """A window of L / 3 has the least variance. More lines than that need a square matrix."""
+    most = (n_targets or 0) - (n_delays or n_targets or 0) + 1
+    return max(round(n_pulses / 3), min(most + 1, n_pulses // 2 + 1), 2)
+
+
+def _gram_batches(theta: np.ndarray, height: int, cutoff: float) -> Iterator[np.ndarray]:
+    """H H^H for each row's filtered Hankel matrix H, in stacks that are small or of one row."""
+    width = theta.shape[1] - height + 1
+    at_once = max(MOST_CELLS_AT_ONCE // (4 * height * width), 1)
+    for start in range(0, len(theta), at_once):
+        rows = theta[start : start + at_once]
+        if cutoff:
+            hankels = remove_clutter(rows[:, np.arange(height)[:, None] + np.arange(width)], cutoff)
+            yield hankels @ hankels.conj().swapaxes(1, 2)
+        else:
+            yield _hankel_grams(rows, height)
 
 
 @kernel(contiguous(COMPLEX, 2), INTEGER)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gesedd.model.clutter_filter import train_clutter_basis
+from gesedd.model.clutter_filter import PulseWhitener, train_clutter_basis
 from gesedd.model.dictionary import Dictionary
 from gesedd.model.frequency_response import has_gaps
 from gesedd.model.grid import Grid
@@ -132,8 +132,8 @@ class EchoModel(ABC):
     def filter_steering(self, rows: np.ndarray) -> np.ndarray:
         """Rows of length P, behind the part of T that acts on the pulses alone."""
 
-    def whitened(self, whitener: np.ndarray) -> "EchoModel":
-        """The model whose T ends with a P x P matrix on the right."""
+    def whitened(self, whitener: PulseWhitener) -> "EchoModel":
+        """The model whose T ends with this filter of the pulses."""
         raise ValueError("a whitener of the pulses needs the same atoms in every pulse")
 
     # Forward.

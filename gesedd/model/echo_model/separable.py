@@ -9,10 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from gesedd.model.clutter_filter import project_out
+from gesedd.model.clutter_filter import PulseWhitener, project_out
 from gesedd.model.echo_model.interface import EchoModel, Expansion, Residual, envelope, rounded
 from gesedd.model.echo_model.separable_expansion import expand, less_others
-from gesedd.model.grid import Grid
+from gesedd.model.grid import MOST_CELLS_AT_ONCE, Grid
 from gesedd.model.steering import power, row_energies
 
 # Up to this M it is faster to focus the M rows and then compress each Doppler, than to compress the
@@ -28,7 +28,7 @@ class SeparableModel(EchoModel):
     """Its atoms are K x M. `EchoModel` says what each method computes."""
 
     is_separable = True
-    _whitener: np.ndarray | None = None
+    _whitener: PulseWhitener | None = None
 
     @property
     def filter_shape(self) -> tuple[int, ...]:
@@ -45,12 +45,12 @@ class SeparableModel(EchoModel):
     def without_clutter(self, array: np.ndarray) -> np.ndarray:
         if self.clutter:
             array = project_out(array, self.clutter_basis)
-        return array if self._whitener is None else array @ self._whitener
+        return array if self._whitener is None else self._whitener.apply(array)
 
     def filter_steering(self, rows: np.ndarray) -> np.ndarray:
         return self.without_clutter(rows)
 
-    def whitened(self, whitener: np.ndarray) -> EchoModel:
+    def whitened(self, whitener: PulseWhitener) -> EchoModel:
         model = copy.copy(self)
         model._whitener = whitener
         return model
@@ -76,9 +76,7 @@ class SeparableModel(EchoModel):
             focused, scale = rounded(grid.focus(self._whitener_adjoint(residual.values.T)), single)
             return focused @ grid.table(focused.dtype), scale
         # The data are compressed once, so that a residual costs only its targets' atoms.
-        data = grid.compressed_data
-        if self._whitener is not None:
-            data = self._whitener_adjoint(self._whitener.T) @ data
+        data = self._whitener_adjoint(self._whitener_adjoint(grid.compressed_data))
         by_pulse, scale = rounded(
             data - self._compressed_echo(grid, residual.atoms, residual.slow_time), single
         )
@@ -92,7 +90,7 @@ class SeparableModel(EchoModel):
 
     def _whitener_adjoint(self, by_pulse: np.ndarray) -> np.ndarray:
         """After it, focusing with plain steering vectors stands for that with whitened ones."""
-        return by_pulse if self._whitener is None else self._whitener.conj() @ by_pulse
+        return by_pulse if self._whitener is None else self._whitener.apply(by_pulse.T).T
 
     def highest_on_grid(
         self, grid: Grid, residual: Residual, weights: np.ndarray
@@ -113,7 +111,8 @@ class SeparableModel(EchoModel):
             place, its_column = divmod(int(values.argmax()), len(grid.delays))
             if values[place, its_column] > highest:
                 highest, row, column = values[place, its_column], rows[place], its_column
-            waiting, count = waiting[bounds[waiting] > highest], 4 * count
+            waiting = waiting[bounds[waiting] > highest]
+            count = min(4 * count, max(MOST_CELLS_AT_ONCE // len(grid.delays), 1))
         return row, column
 
     def sidelobes(
@@ -137,12 +136,13 @@ class SeparableModel(EchoModel):
         return row_energies(steering)
 
     def gains_on_grid(self, grid: Grid) -> np.ndarray:
+        gains = np.full(len(grid.dopplers), float(self.full_gain))
+        if self.clutter:
+            gains -= power(grid.focus(self.clutter_basis)).sum(axis=1)
         if self._whitener is not None:
-            filters = self.filter_steering(np.eye(len(self.train))).conj()
-            return power(grid.focus(filters)).sum(axis=1)
-        if not self.clutter:
-            return np.full(len(grid.dopplers), float(self.full_gain))
-        return self.full_gain - power(grid.focus(self.clutter_basis)).sum(axis=1)
+            components = project_out(self._whitener.components, self.clutter_basis)
+            gains -= self._whitener.lost_energy(grid.focus(components.T))
+        return gains
 
     def gram(self, atoms: np.ndarray, steering: np.ndarray) -> np.ndarray:
         return (atoms.conj() @ atoms.T) * (steering.conj() @ steering.T)

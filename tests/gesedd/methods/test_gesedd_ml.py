@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from gesedd.methods.gesedd_ml import GeseddMlSettings, gesedd_ml
+from gesedd.model.clutter_filter import PulseWhitener
 from gesedd.model.dictionary import Dictionary
 from gesedd.model.pulse import chirp
 from gesedd.model.receivers import complex_normal
@@ -17,7 +18,8 @@ def trials(count, **values):
 
 def test_the_descent_direction_is_the_misfits_gradient():
     made = simulation(snr_db=0)
-    whitener = complex_normal(np.random.default_rng(0), 32, 32, 1)
+    components = np.linalg.qr(complex_normal(np.random.default_rng(0), 32, 3, 1))[0].T
+    whitener = PulseWhitener(components, np.array([0.9, 0.5, 0.2]))
     misfit = Misfit(
         Problem(made.measurements, made.scenario.dictionary, 512, 512, cutoff=0.05), whitener
     )
