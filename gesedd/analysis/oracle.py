@@ -4,12 +4,17 @@ import numpy as np
 
 from gesedd.methods.declaration import Method
 from gesedd.model.echo_model import Residual
+from gesedd.model.memory import (
+    ProblemSize,
+    echoes_memory,
+)
 from gesedd.model.parameter import ParameterSet
 from gesedd.model.rounding import TINY_ENERGY
 from gesedd.model.steering import power
 from gesedd.model.targets import Targets, no_targets
 from gesedd.search.correlator import Correlator
 from gesedd.search.delay_scan import best_delays
+from gesedd.search.memory import correlator_memory, scan_memory
 from gesedd.search.problem import Problem
 
 # Gauss-Newton steps after the scan, which leaves a delay within 1/100 of a sample of its peak.
@@ -56,11 +61,16 @@ def oracle(problem: Problem, settings: ParameterSet, truth: Targets) -> Targets:
     return best
 
 
+def _memory(size: ProblemSize, settings: ParameterSet) -> int:
+    scans = correlator_memory(size) + scan_memory(size, size.n_targets)
+    return scans + echoes_memory(size, size.n_targets)
+
+
 METHOD = Method(
     "oracle",
     legend="Oracle (reference)",
     version="1",
     run=oracle,
-    memory=lambda size, settings: (32 * size.n_targets + 256) * size.delay_cells,
+    memory=_memory,
     reference=True,
 )

@@ -10,11 +10,12 @@ from pydantic import ValidationError
 
 from gesedd.captures.handling import SUBSPACE_METHODS
 from gesedd.checks import as_receiver, check_finite_and_nonzero, is_operator, probe_signal
-from gesedd.methods.declaration import Method, ProblemSize
+from gesedd.methods.declaration import Method
+from gesedd.model.memory import COMPLEX_BYTES, map_memory
 from gesedd.model.parameter import ParameterSet
 from gesedd.model.pulse_train import PulseTrain, uniform_train
 from gesedd.model.receivers import Receiver, nyquist
-from gesedd.search.delay_doppler_map import map_memory
+from gesedd.search.memory import size_of
 from gesedd.search.problem import Problem
 
 # Times in milliseconds or microseconds are off by more than this.
@@ -174,10 +175,9 @@ def check_orders(problem: Problem, method: str, smoothing: bool) -> None:
 
 def check_memory(problem: Problem, method: Method, settings: ParameterSet) -> None:
     """Refuse at once a search, or the map of its diagnosis, that the machine cannot hold."""
-    (m, n_pulses), cells = problem.measurements.shape, math.ceil(problem.max_delay)
-    dopplers = math.ceil(problem.train.n_slots * problem.train.doppler_span)
-    size = ProblemSize(problem.dictionary.n, m, dopplers, problem.n_targets or 1, cells)
-    needed = 16 * max(method.memory(size, settings), map_memory(cells, dopplers, 2))
+    size = size_of(problem)
+    n_pulses, cells = size.n_pulses, size.delay_cells
+    needed = COMPLEX_BYTES * max(method.memory(size, settings), map_memory(size, 2))
     if needed > 2**30:
         import psutil
 

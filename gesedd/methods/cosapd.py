@@ -8,11 +8,17 @@ from scipy import fft
 from scipy.sparse.linalg import LinearOperator
 
 from gesedd.methods.declaration import FIXED_RADAR, Method
+from gesedd.model.memory import (
+    ProblemSize,
+    echoes_memory,
+    map_memory,
+)
 from gesedd.model.parameter import parameter
 from gesedd.model.steering import power
 from gesedd.model.targets import Targets, strongest
-from gesedd.search.delay_doppler_map import DelayDopplerMap, map_memory
+from gesedd.search.delay_doppler_map import DelayDopplerMap
 from gesedd.search.fit import Misfit
+from gesedd.search.memory import threshold_memory
 from gesedd.search.peaks import map_maxima
 from gesedd.search.problem import Problem
 from gesedd.search.thresholds import DetectionSettings, detection_threshold, most_targets
@@ -106,6 +112,12 @@ def _basis_pursuit(
         return size * spg_bpdn(atoms, measured / size, tolerance / size, **options)[0]
 
 
+def _memory(size: ProblemSize, settings: CosapdSettings) -> int:
+    solver = 30 * size.delay_cells + 4 * size.n  # the vectors of SPGL1, and its FFTs
+    fits = echoes_memory(size, 2 * size.n_targets, with_slopes=False)
+    return max(map_memory(size, 1) + solver + fits, threshold_memory(size))
+
+
 METHOD = Method(
     "cosapd",
     legend="CoSaPD",
@@ -113,5 +125,5 @@ METHOD = Method(
     run=cosapd,
     assumptions=FIXED_RADAR,
     settings=CosapdSettings,
-    memory=lambda size, settings: map_memory(size.delay_cells, size.doppler_cells, 1),
+    memory=_memory,
 )

@@ -6,20 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from gesedd.model.memory import ProblemSize
 from gesedd.model.parameter import ParameterSet
 from gesedd.model.targets import Targets
 from gesedd.search.problem import Problem
-
-
-@dataclass(frozen=True)
-class ProblemSize:
-    """N, M, the Doppler cells, K, and the delay cells that are searched."""
-
-    n: int
-    m: int
-    doppler_cells: int
-    n_targets: int
-    delay_cells: int
 
 
 @dataclass(frozen=True)
@@ -46,9 +36,9 @@ class Method:
     """An estimator: `run(problem, settings)` gives targets in samples and cycles a pulse.
 
     The fields of `settings` are parameters of every study. Raise `version` with any change to the
-    numbers, so that no store mixes the two. `memory` counts the complex numbers that the method
-    holds beyond those that every trial does. A `reference` is no estimator: it is also given the
-    true targets, as a third argument. A point where one of the `assumptions` fails is infeasible.
+    numbers, so that no store mixes the two. `memory(size, settings)` counts the complex numbers
+    that `run` holds at its peak, on its costliest path. A `reference` is no estimator: it is also
+    given the true targets. A point where one of the `assumptions` fails is infeasible.
     The compiled loops (`gesedd/kernel.py`) in `kernel_packages` are loaded before it is timed.
     """
 
@@ -56,8 +46,8 @@ class Method:
     legend: str
     version: str
     run: Callable[..., Targets]
+    memory: Callable[[ProblemSize, Any], int]
     settings: type[ParameterSet] = ParameterSet
-    memory: Callable[[ProblemSize, Any], int] = lambda size, settings: 0
     reference: bool = False
     bundled: bool = True
     assumptions: tuple[Assumption, ...] = ()

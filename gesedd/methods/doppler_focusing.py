@@ -3,10 +3,16 @@
 import numpy as np
 
 from gesedd.methods.declaration import ONE_RECEIVER, ONE_WAVEFORM, Method
+from gesedd.model.memory import (
+    ProblemSize,
+    echoes_memory,
+    map_memory,
+)
 from gesedd.model.parameter import parameter
 from gesedd.model.targets import Targets
-from gesedd.search.delay_doppler_map import DelayDopplerMap, map_memory
+from gesedd.search.delay_doppler_map import DelayDopplerMap
 from gesedd.search.fit import Fit, Misfit
+from gesedd.search.memory import threshold_memory
 from gesedd.search.problem import Problem
 from gesedd.search.pursuit import PursuitSettings, pursue
 
@@ -56,6 +62,11 @@ def doppler_focusing(problem: Problem, settings: FocusingSettings) -> Targets:
     return fit.targets()
 
 
+def _memory(size: ProblemSize, settings: FocusingSettings) -> int:
+    fits = echoes_memory(size, size.n_targets, with_slopes=False)
+    return max(map_memory(size, settings.pursuit_density) + fits, threshold_memory(size))
+
+
 METHOD = Method(
     "df",
     legend="DF",
@@ -63,7 +74,5 @@ METHOD = Method(
     run=doppler_focusing,
     assumptions=(ONE_RECEIVER, ONE_WAVEFORM),
     settings=FocusingSettings,
-    memory=lambda size, settings: map_memory(
-        size.delay_cells, size.doppler_cells, settings.pursuit_density
-    ),
+    memory=_memory,
 )

@@ -2,7 +2,7 @@
 
 from gesedd.methods.declaration import FIXED_RADAR, Method
 from gesedd.methods.music.root_music import root_music
-from gesedd.methods.music.sequential import SubspaceSettings, sequential, smoothing_memory
+from gesedd.methods.music.sequential import SubspaceSettings, sequential, sequential_memory
 from gesedd.model.targets import Targets
 from gesedd.search.problem import Problem
 
@@ -19,5 +19,5 @@ METHOD = Method(
     assumptions=FIXED_RADAR,
     kernel_packages=("gesedd.methods.music",),
     settings=SubspaceSettings,
-    memory=lambda size, settings: smoothing_memory(size.n, size.n_targets, settings),
+    memory=sequential_memory,
 )

@@ -2,9 +2,12 @@
 
 from functools import partial
 
-from gesedd.methods.declaration import FIXED_RADAR, Method, ProblemSize
-from gesedd.methods.music.sequential import SubspaceSettings, sequential, smoothing_memory
+from gesedd.methods.declaration import FIXED_RADAR, Method
+from gesedd.methods.music.sequential import SubspaceSettings, sequential, sequential_memory
 from gesedd.methods.music.spectral_music import spectral_music
+from gesedd.model.memory import (
+    ProblemSize,
+)
 from gesedd.model.parameter import parameter
 from gesedd.model.targets import Targets
 from gesedd.search.problem import Problem
@@ -21,7 +24,8 @@ def gesedd2(problem: Problem, settings: Gesedd2Settings) -> Targets:
 
 
 def _memory(size: ProblemSize, settings: Gesedd2Settings) -> int:
-    return 2 * settings.grid_density * size.n + smoothing_memory(size.n, size.n_targets, settings)
+    spectra = settings.grid_density * (2 * size.n + 3 * size.delay_cells)
+    return sequential_memory(size, settings) + spectra
 
 
 METHOD = Method(

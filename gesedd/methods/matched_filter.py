@@ -5,12 +5,18 @@ import math
 import numpy as np
 
 from gesedd.methods.declaration import Method
+from gesedd.model.memory import (
+    ProblemSize,
+    echoes_memory,
+    map_memory,
+)
 from gesedd.model.parameter import parameter
 from gesedd.model.rounding import ENERGY_ROUNDING
 from gesedd.model.targets import Targets
 from gesedd.search.ambiguity import CELL_LENGTH, measure_ambiguity
-from gesedd.search.delay_doppler_map import DelayDopplerMap, map_memory
+from gesedd.search.delay_doppler_map import DelayDopplerMap
 from gesedd.search.fit import Misfit
+from gesedd.search.memory import threshold_memory
 from gesedd.search.peaks import map_maxima
 from gesedd.search.problem import Problem
 from gesedd.search.thresholds import (
@@ -95,13 +101,16 @@ def grid_threshold(grid: DelayDopplerMap, false_alarm_rate: float) -> float:
     return solve_threshold(improved)
 
 
+def _memory(size: ProblemSize, settings: MatchedFilterSettings) -> int:
+    search = map_memory(size, settings.matched_filter_density) + threshold_memory(size)
+    return search + echoes_memory(size, size.n_targets, with_slopes=False)
+
+
 METHOD = Method(
     "matched_filter",
     legend="Matched filter",
     version="1",
     run=matched_filter,
     settings=MatchedFilterSettings,
-    memory=lambda size, settings: map_memory(
-        size.delay_cells, size.doppler_cells, settings.matched_filter_density
-    ),
+    memory=_memory,
 )

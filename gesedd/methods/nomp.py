@@ -4,11 +4,17 @@ import numpy as np
 
 from gesedd.methods.declaration import Method
 from gesedd.model.echo_model import Expansion
+from gesedd.model.memory import (
+    ProblemSize,
+    echoes_memory,
+    highest_cell_memory,
+)
 from gesedd.model.parameter import parameter
 from gesedd.model.targets import Targets
 from gesedd.search.correlator import Correlator
-from gesedd.search.delay_doppler_map import DelayDopplerMap, map_memory
+from gesedd.search.delay_doppler_map import DelayDopplerMap
 from gesedd.search.fit import Fit, Misfit
+from gesedd.search.memory import correlator_memory, threshold_memory
 from gesedd.search.problem import Problem
 from gesedd.search.pursuit import pursue
 from gesedd.search.thresholds import DetectionSettings
@@ -131,13 +137,17 @@ def _limited(step: float, longest: float) -> float:
     return longest if step > longest else -longest if step < -longest else step
 
 
+def _memory(size: ProblemSize, settings: NompSettings) -> int:
+    search = highest_cell_memory(size, settings.nomp_density) + correlator_memory(size)
+    expansions = 12 * size.n_targets * size.atom_length  # six derivatives, for two lists
+    return max(search + expansions + echoes_memory(size, size.n_targets), threshold_memory(size))
+
+
 METHOD = Method(
     "nomp",
     legend="NOMP",
     version="1",
     run=nomp,
     settings=NompSettings,
-    memory=lambda size, settings: map_memory(
-        size.delay_cells, size.doppler_cells, settings.nomp_density
-    ),
+    memory=_memory,
 )

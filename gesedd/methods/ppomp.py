@@ -4,12 +4,18 @@ import numpy as np
 
 from gesedd.kernel import REAL, REAL_MATRIX, REAL_VECTOR, kernel
 from gesedd.methods.declaration import Method
+from gesedd.model.memory import (
+    ProblemSize,
+    echoes_memory,
+    highest_cell_memory,
+)
 from gesedd.model.parameter import parameter
 from gesedd.model.rounding import TINY_ENERGY
 from gesedd.model.targets import Targets
 from gesedd.search.correlator import Correlator
-from gesedd.search.delay_doppler_map import DelayDopplerMap, map_memory
+from gesedd.search.delay_doppler_map import DelayDopplerMap
 from gesedd.search.fit import Fit, Misfit
+from gesedd.search.memory import correlator_memory, threshold_memory
 from gesedd.search.problem import Problem
 from gesedd.search.pursuit import PursuitSettings, pursue
 
@@ -80,13 +86,16 @@ def _gradient_step(
     return moved, longest_move
 
 
+def _memory(size: ProblemSize, settings: PpompSettings) -> int:
+    search = highest_cell_memory(size, settings.pursuit_density) + correlator_memory(size)
+    return max(search + echoes_memory(size, size.n_targets), threshold_memory(size))
+
+
 METHOD = Method(
     "ppomp",
     legend="PPOMP",
     version="1",
     run=ppomp,
     settings=PpompSettings,
-    memory=lambda size, settings: map_memory(
-        size.delay_cells, size.doppler_cells, settings.pursuit_density
-    ),
+    memory=_memory,
 )

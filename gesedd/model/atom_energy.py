@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 from gesedd.model.atoms import Atoms
+from gesedd.model.batches import MOST_CELLS_AT_ONCE
 from gesedd.model.interpolation import lagrange_weights
 from gesedd.model.receivers import FourierReceiver
 from gesedd.model.steering import power
@@ -19,8 +20,8 @@ from gesedd.model.steering import power
 FINE_DENSITY = 8
 # Thirteen atoms 1/8 sample apart give any atom within 0.75 sample of their middle to about 1e-8.
 _NEIGHBOURS = np.arange(-6, 7)
-# Complex numbers that are transformed at once (4 MB), and lag products that are kept (16 MB).
-_BLOCK_NUMBERS, _MOST_KEPT = 2**18, 2**20
+# Complex numbers of lag products that are kept (16 MB).
+_MOST_KEPT = 2**20
 
 
 def to_coefficients(half_samples: np.ndarray) -> np.ndarray:
@@ -112,8 +113,14 @@ def compute_energy(dictionary: Atoms, reused: bool) -> Energy:
     return Energy(_from_gram_diagonals(dictionary, np.ones(lags), reused), not exact, fine)
 
 
+def energy_memory(n: int, m: int, is_redrawn: bool) -> int:
+    """Complex numbers for a block of transforms, and for the lag products that may be kept."""
+    lags = min(m, 8 * math.ceil(n / m)) if is_redrawn and n <= m * m else 0
+    return 5 * min(m * n, MOST_CELLS_AT_ONCE) + 4 * min(lags * n, _MOST_KEPT)
+
+
 def _blocks(count: int, n: int) -> list[np.ndarray]:
-    return np.array_split(np.arange(count), min(count, math.ceil(count * n / _BLOCK_NUMBERS)))
+    return np.array_split(np.arange(count), min(count, math.ceil(count * n / MOST_CELLS_AT_ONCE)))
 
 
 def _from_rows(dictionary: Atoms, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:

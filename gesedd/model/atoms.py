@@ -17,6 +17,10 @@ from gesedd.model.waveform import Waveform
 _MOST_DENSE_ROWS, _MOST_DENSE_NUMBERS = 64, 2**17
 
 
+def is_small_beamformer(m: int, n: int) -> bool:
+    return bool(m <= _MOST_DENSE_ROWS and m * n <= _MOST_DENSE_NUMBERS)
+
+
 class Atoms:
     """The atoms M psi(tau) of one receiver and one pulse (its Nyquist samples, at most N)."""
 
@@ -41,8 +45,7 @@ class Atoms:
 
     @property
     def has_small_beamformer(self) -> bool:
-        m, n = self.receiver.shape
-        return bool(m <= _MOST_DENSE_ROWS and m * n <= _MOST_DENSE_NUMBERS)
+        return is_small_beamformer(*self.receiver.shape)
 
     def dense_beamformer(self) -> np.ndarray:
         receiver, (m, n) = self.receiver, self.receiver.shape

@@ -24,13 +24,15 @@ from gesedd.model.receivers import (
 class ReceiverKind:
     """`draw(m, n, rng, *values)` gives an M x N receiver, with the values of its `parameters`.
 
-    `is_dense` says that it holds all M N numbers, and `is_random` that two draws differ.
+    `is_dense` says that it holds all M N numbers, `selects_bins` that it measures only M
+    frequencies of the echo, and `is_random` that two draws differ.
     """
 
     legend: str
     draw: Callable[..., Receiver]
     parameters: tuple[str, ...] = ()
     is_dense: bool = False
+    selects_bins: bool = False
     is_random: bool = True
 
 
@@ -94,13 +96,13 @@ def _signs(rng: np.random.Generator, *shape: int) -> np.ndarray:
 # A receiver's place fixes its colour in charts, so new ones go at the end.
 RECEIVERS = {
     "quadcs": ReceiverKind("QuadCS", quadcs),
-    "xampling": ReceiverKind("Xampling", xampling, is_random=False),
+    "xampling": ReceiverKind("Xampling", xampling, is_random=False, selects_bins=True),
     "random_demodulator": ReceiverKind("Random demodulator", random_demodulator),
     "rmpi": ReceiverKind("RMPI", rmpi, ("rmpi_channels",)),
     "gaussian": ReceiverKind("Gaussian", gaussian, is_dense=True),
     "bernoulli": ReceiverKind("Bernoulli", bernoulli, is_dense=True),
-    "random_fourier": ReceiverKind("Random Fourier", random_fourier),
-    "multiband": ReceiverKind("Multiband", multiband, ("n_bands",)),
+    "random_fourier": ReceiverKind("Random Fourier", random_fourier, selects_bins=True),
+    "multiband": ReceiverKind("Multiband", multiband, ("n_bands",), selects_bins=True),
 }
 
 

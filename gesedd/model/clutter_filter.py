@@ -157,8 +157,3 @@ def _loss_matrix(
     shares = by_pulse @ basis.conj().reshape(n_pulses, m, basis.shape[1])
     shares = shares.reshape(n_pulses, _PROBE_DELAYS * basis.shape[1])
     return shares.conj() @ shares.T
-
-
-def stacked_filter_memory(stacked: int, delay_cells: int, polynomials: int) -> int:
-    """Complex numbers that the filter of `stacked` = P M measurements takes while it is built."""
-    return stacked * (8 * delay_cells + 3 * min(stacked, polynomials * delay_cells))

@@ -6,15 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
+from gesedd.model.batches import ROWS_AT_ONCE
 from gesedd.model.dictionary import Dictionary
 from gesedd.model.pulse_train import PulseTrain
 from gesedd.model.steering import sample_finely
 from gesedd.model.targets import wrap
-
-# Rows transformed together. It bounds the memory, since each is as long as the whole PRI.
-ROWS_AT_ONCE = 16
-# Cells that are computed together where only a few of them are kept, which is 16 MB.
-MOST_CELLS_AT_ONCE = 2**20
 
 
 class GridCorrelator:

@@ -1,10 +1,12 @@
 """When the pulses are sent, and so which Dopplers can be told apart."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from gesedd.model.batches import MOST_CELLS_AT_ONCE
 from gesedd.model.targets import wrap
 
 # A share of the PRI. Times that were stored in seconds come back this close to their slots.
@@ -45,7 +47,15 @@ class PulseTrain:
 
     def steering(self, dopplers: np.ndarray) -> np.ndarray:
         """b(v)[p] = exp(j 2 pi v t_p): K x P for K Dopplers in cycles a PRI."""
-        return np.exp(2j * np.pi * dopplers[:, None] * self.times)
+        phases = 2j * np.pi * dopplers[:, None] * self.times
+        return np.exp(phases, out=phases)  # in place, since a whole grid's may be large
+
+    def map_steering(
+        self, function: Callable[[np.ndarray], np.ndarray], dopplers: np.ndarray
+    ) -> np.ndarray:
+        """`function(steering(dopplers))`, in batches, for a function that gives a number a row."""
+        batches = np.array_split(dopplers, 1 + len(dopplers) * len(self) // MOST_CELLS_AT_ONCE)
+        return np.concatenate([function(self.steering(batch)) for batch in batches])
 
     @cached_property
     def phase_rates(self) -> np.ndarray:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special
 
-from gesedd.model.grid import MOST_CELLS_AT_ONCE
 from gesedd.model.information import scene_normal_matrix
 from gesedd.model.rounding import TINY_ENERGY
 from gesedd.model.steering import power
@@ -24,7 +23,7 @@ CELL_LENGTH = math.pi / math.sqrt(3)
 # Delays over which the main peak's width is averaged, since with few measurements it varies.
 _PROBE_DELAYS = 16
 # Grid points in a cell. With parabolas between them, a side peak's height is right to about 1%.
-_DENSITY = 4
+AMBIGUITY_DENSITY = 4
 # At a threshold of 10, a side peak with rho^2 below this passes with the main one 1% of the time.
 _LEAST_SIDE_PEAK = 0.25
 # Values that agree to this many decimals are one plateau, as along delay with one measurement.
@@ -57,7 +56,7 @@ class Ambiguity:
 
 
 def measure_ambiguity(problem: Problem) -> Ambiguity:
-    grid, (low, high) = DelayDopplerMap(problem, _DENSITY), problem.window
+    grid, (low, high) = DelayDopplerMap(problem, AMBIGUITY_DENSITY), problem.window
     passed = np.flatnonzero(problem.in_passband(grid.dopplers))
     if not len(passed):
         return Ambiguity(0, 0, 0, np.empty(0))
@@ -107,10 +106,9 @@ def doppler_aliases(problem: Problem) -> np.ndarray:
     if train.is_uniform or not train.has_doppler:
         return np.empty(0)
     # Twice as fine as the map, since the shifts are not interpolated.
-    step = problem.doppler_resolution / (2 * _DENSITY)
+    step = problem.doppler_resolution / (2 * AMBIGUITY_DENSITY)
     farthest = 0.5 if problem.max_doppler is None else 2 * problem.max_doppler
     shifts = step * np.arange(math.ceil(farthest / step) + 2)
-    batches = np.array_split(shifts, math.ceil(len(shifts) * len(train) / MOST_CELLS_AT_ONCE))
-    values = np.concatenate([power(train.steering(batch).mean(axis=1)) for batch in batches])
+    values = power(train.map_steering(lambda rows: rows.mean(axis=1), shifts))
     shifts = shifts[1:-1][interior_maxima(values) & (values[1:-1] > _LEAST_SIDE_PEAK)]
     return np.concatenate([shifts, -shifts])

@@ -11,9 +11,6 @@ from gesedd.search.peaks import parabolic_peak
 from gesedd.search.problem import Problem
 from gesedd.search.row_peaks import DEEPEST_NEIGHBOUR, LEAST_CURVATURE, RowPeaks, highest_in_rows
 
-# Arrays of the map's size that a search holds at once.
-_MAPS_HELD = 5
-
 
 class DelayDopplerMap(Grid):
     """|e(tau, v)^H R|^2 / |e(tau, v)|^2 on a grid, for the echo e and the residual R of a fit.
@@ -94,8 +91,3 @@ class DelayDopplerMap(Grid):
         delays = np.clip(self.delays[columns] + delay_offset / self.density, *self.problem.window)
         dopplers = self.problem.folded(self.dopplers[rows] + doppler_offset * self.doppler_step)
         return delays, dopplers, np.exp(level + delay_rise + doppler_rise)
-
-
-def map_memory(delay_cells: int, doppler_cells: int, density: int) -> int:
-    """Complex numbers that a search of the map holds at its peak."""
-    return _MAPS_HELD * max(density, 2) ** 2 * delay_cells * doppler_cells

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import create_model
 
 from gesedd.methods.declaration import Method, declared_in
+from gesedd.model.memory import ProblemSize
 from gesedd.model.parameter import ParameterSet
 from gesedd.model.targets import Targets
 from gesedd.plugins.answers import checked_count, timed_answer
@@ -53,7 +54,11 @@ def _as_method(plugin: UserFunction) -> Method:
         return checked_count(plugin, answer.found, problem)
 
     settings = create_model("Keywords", __base__=ParameterSet, **fields)
-    return Method(plugin.name, plugin.name, "", run, settings, bundled=False)
+    return Method(plugin.name, plugin.name, "", run, _unknown_memory, settings, bundled=False)
+
+
+def _unknown_memory(size: ProblemSize, settings: ParameterSet) -> int:
+    return 0
 
 
 def _annotation(keyword: Keyword) -> Any:

@@ -8,13 +8,14 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import create_model
 from pydantic.fields import FieldInfo
 
-from gesedd.methods.declaration import Method, ProblemSize
-from gesedd.model.clutter_filter import stacked_filter_memory
+from gesedd.methods.declaration import Method
+from gesedd.model.memory import COMPLEX_BYTES
 from gesedd.model.parameter import ParameterSet, parameter
 from gesedd.trial.cache import POINTS_KEPT
+from gesedd.trial.memory import problem_size, trial_memory
 from gesedd.trial.methods import METHODS
 from gesedd.trial.scoring import ScoringParameters
-from gesedd.trial.simulation_parameters import WAYS_TO_GIVE_M, round_up
+from gesedd.trial.simulation_parameters import WAYS_TO_GIVE_M
 
 __all__ = [
     "METHOD_SETTINGS",
@@ -82,16 +83,10 @@ class Parameters(_WithSettings, _MethodChoice):
         return _checked(settings, **{name: getattr(self, name) for name in given})
 
     def memory_bytes(self) -> int:
-        """A generous estimate of the arrays that one trial holds at its peak."""
-        numbers = self.simulation_memory()
-        m, cells = max(self.m, 1), round_up(self.searched_cells)
-        if self.atoms_may_vary and self.has_clutter:
-            numbers += stacked_filter_memory(m * self.n_sent, cells, round_up(2 * self.stop_band))
-        if self.method in METHODS:
-            doppler_cells = max(round_up(self.doppler_span * self.n_pulses), self.n_sent)
-            size = ProblemSize(self.n_samples, m, doppler_cells, self.n_targets, cells)
-            numbers += METHODS[self.method].memory(size, self.method_settings())
-        return 16 * numbers
+        """An upper estimate of what one trial holds, apart from what a user's functions add."""
+        size, method = problem_size(self), METHODS.get(self.method)
+        of_method = method.memory(size, self.method_settings()) if method else 0
+        return COMPLEX_BYTES * trial_memory(self, size, of_method)
 
 
 # The defaults that hold at every point of a study, which its store records as such. A setting whose

@@ -65,6 +65,11 @@ class ScoringParameters(SimulationParameters):
         return True
 
     @property
+    def max_targets(self) -> int:
+        """Far above K, so that it neither draws a boundary nor ends a search at the truth."""
+        return max(DEFAULT_MAX_TARGETS, 2 * self.n_targets)
+
+    @property
     def searched_cells(self) -> float:
         return (self.search_span or self.delay_span) * self.n_samples
 
@@ -81,8 +86,7 @@ def pose(p: ScoringParameters, seen: Observation) -> Problem:
         cutoff=p.cutoff_cells / p.n_pulses,
         sample_rate=SAMPLE_RATE,
         pulse_train=seen.simulation.scenario.train,
-        # Far above K, so that the limit neither draws a boundary nor ends a search at the truth.
-        max_targets=max(DEFAULT_MAX_TARGETS, 2 * p.n_targets),
+        max_targets=p.max_targets,
     )
 
 

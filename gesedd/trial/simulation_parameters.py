@@ -10,7 +10,6 @@ from gesedd.model.bundled_receivers import RECEIVERS
 from gesedd.model.parameter import ParameterSet, parameter
 from gesedd.model.pulse import WAVEFORMS
 from gesedd.model.scene import LEAST_TARGETS, SceneLaw
-from gesedd.model.varying import MOST_STACKED_NUMBERS
 from gesedd.trial.front_end_parameters import DEFAULT_SNR_DB, FrontEndParameters
 
 # Hertz. Only ratios to it matter to a trial; it gives users' functions their SI units.
@@ -331,28 +330,16 @@ class SimulationParameters(FrontEndParameters, RadarParameters):
         return self.pulse_times != "uniform"
 
     @property
+    def receiver_varies(self) -> bool:
+        """A receiver that is not random is the same in every pulse, whatever is asked."""
+        is_fixed = self.receiver in RECEIVERS and not RECEIVERS[self.receiver].is_random
+        return self.vary_receiver and not is_fixed
+
+    @property
+    def has_own_waveform(self) -> bool:
+        return self.waveform not in _OUR_WAVEFORMS
+
+    @property
     def atoms_may_vary(self) -> bool:
         """Whether the pulses may have atoms of their own, as they do with some users' waveforms."""
-        return self.n_sent > 1 and (self.vary_receiver or self.waveform not in _OUR_WAVEFORMS)
-
-    def simulation_memory(self) -> int:
-        """A generous count of the complex numbers that a trial holds, whatever its method."""
-        n, m, pulses, k = self.n_samples, max(self.m, 1), self.n_sent, self.n_targets
-        receivers = pulses if self.vary_receiver else 1
-        numbers = 6 * m * pulses + 2 * min(m, pulses) ** 2 + n * (150 + 8 * k) + 100 * k * k
-        numbers += 3 * k * pulses**2
-        if self.has_dense_receiver:
-            numbers += (2 + receivers) * (1 + self.has_noise_before_receiver) * m * n
-        if self.receiver == "rmpi":
-            numbers += (6 + 2 * receivers) * min(self.rmpi_channels, m) * n
-        if self.atoms_may_vary:
-            # The stacked beamformer with its tables, each pulse's chips or waveform, and echoes.
-            numbers += 6 * min(pulses * m * n, MOST_STACKED_NUMBERS) + 4 * pulses * n
-            numbers += 6 * k * pulses * m + 20 * pulses * n * (self.waveform not in _OUR_WAVEFORMS)
-        numbers += (3 * self.has_noise_before_receiver + 10 * bool(self.jitter)) * n * pulses
-        numbers += 5 * (self.has_converter + self.has_calibration_errors) * m * pulses
-        if self.has_clutter:
-            numbers += (10 + round_up(3 * self.clutter_width)) * (
-                20 * n + 4 * self.clutter_scatterers
-            )
-        return numbers
+        return self.n_sent > 1 and (self.receiver_varies or self.has_own_waveform)

@@ -28,26 +28,33 @@ constant trades off. `python -m benchmarks.limit` shows what a change does to th
 
 import numpy as np
 
-from gesedd.methods.declaration import Method, ProblemSize
+from gesedd.methods.declaration import Method
 from gesedd.methods.gesedd_ml.cancelling import without_cancelling
 from gesedd.methods.gesedd_ml.clutter_rounds import search_from_start
 from gesedd.methods.gesedd_ml.doppler_first import esprit_dopplers, fit_at_dopplers
 from gesedd.methods.gesedd_ml.local_search import LocalSearch
 from gesedd.methods.gesedd_ml.map_first import search_from_map
 from gesedd.methods.gesedd_ml.residual_spectrum import leaves_only_noise
+from gesedd.methods.gesedd_ml.shared_doppler import beam_search_memory
 from gesedd.methods.gesedd_ml.uncertainty import standard_errors
+from gesedd.methods.music.sequential import SubspaceSettings, sequential_memory
+from gesedd.model.memory import (
+    ProblemSize,
+    echoes_memory,
+    grid_memory,
+    map_memory,
+)
 from gesedd.model.parameter import parameter
 from gesedd.model.targets import Targets
 from gesedd.search.correlator import Correlator
-from gesedd.search.delay_doppler_map import DelayDopplerMap, map_memory
+from gesedd.search.delay_doppler_map import DelayDopplerMap
 from gesedd.search.fit import Misfit
+from gesedd.search.memory import correlator_memory, scan_memory, threshold_memory
 from gesedd.search.problem import Problem
 from gesedd.search.thresholds import DetectionSettings, detection_threshold, most_targets
 
 # Points of the map in a cell. The map only proposes Dopplers, whose delays are then scanned finely.
 _DENSITY = 2
-# Complex numbers for each delay cell that delay scans hold: for a target, and for a beam search.
-_SCAN_MEMORY, _BEAM_MEMORY = 32, 1024
 
 
 class GeseddMlSettings(DetectionSettings):
@@ -86,8 +93,14 @@ def gesedd_ml(problem: Problem, settings: GeseddMlSettings) -> Targets:
 
 
 def _memory(size: ProblemSize, settings: GeseddMlSettings) -> int:
-    scans = (_SCAN_MEMORY * size.n_targets + _BEAM_MEMORY) * size.delay_cells
-    return map_memory(size.delay_cells, size.doppler_cells, _DENSITY) + scans
+    """An easy trial needs neither the map nor a restart, and then holds much less."""
+    longest_list = size.n_targets + max(size.n_targets // 2, 2)
+    held = correlator_memory(size) + echoes_memory(size, longest_list)
+    steps = [scan_memory(size, longest_list), beam_search_memory(size)]
+    if size.is_shift_invariant:
+        steps.append(sequential_memory(size, SubspaceSettings()))
+    search = held + max(map_memory(size, _DENSITY), grid_memory(size, _DENSITY) + max(steps))
+    return max(search, threshold_memory(size))
 
 
 METHOD = Method(

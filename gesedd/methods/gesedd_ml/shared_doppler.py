@@ -11,6 +11,10 @@ import math
 import numpy as np
 from scipy import special
 
+from gesedd.model.batches import MOST_CELLS_AT_ONCE
+from gesedd.model.memory import (
+    ProblemSize,
+)
 from gesedd.model.rounding import TINY_ENERGY
 from gesedd.model.steering import power
 from gesedd.search.correlator import Correlator
@@ -26,8 +30,6 @@ _WIDTH_TIMES_M_SQUARED, _LEAST_WIDTH = 4000, 8
 _EXTENSIONS, _FINALISTS = 3, 6
 # Gauss-Newton steps for the beam, and for the finalists.
 _BEAM_STEPS, _FINAL_STEPS = 2, 3
-# Lists that are extended together. It bounds the memory, since each is scanned over all delays.
-_LISTS_AT_ONCE = 32
 
 # Diagonal loading in noise variances, which keeps the weighting from amplifying noise.
 _LOADING = 10
@@ -78,6 +80,13 @@ def several_delays(
     return best
 
 
+def beam_search_memory(size: ProblemSize) -> int:
+    """Complex numbers for the atoms, their two weighted copies, and the lists being extended."""
+    if not (size.is_separable and size.is_tabulated and size.n_targets > 1 and size.m > 2):
+        return 0
+    return 4 * (_DENSITY * size.delay_cells * size.m + MOST_CELLS_AT_ONCE)
+
+
 def _weighting(atoms: np.ndarray, vector: np.ndarray, noise: float) -> np.ndarray:
     """The M x M whitener for noise plus targets of the vector's energy, at unknown delays."""
     values, axes = np.linalg.eigh(atoms.T @ atoms.conj())
@@ -115,8 +124,8 @@ class _WeightedFit:
         An atom a adds |a^H r|^2 / |a - P a|^2, where P projects on the list's atoms and r is their
         residual. This is the rule of orthogonal least squares.
         """
-        if len(lists) > _LISTS_AT_ONCE:
-            batches = np.split(lists, range(_LISTS_AT_ONCE, len(lists), _LISTS_AT_ONCE))
+        if len(lists) > (at_once := max(MOST_CELLS_AT_ONCE // len(self._delays), 1)):
+            batches = np.split(lists, range(at_once, len(lists), at_once))
             return np.vstack([self.extended(batch, count) for batch in batches])
         atoms = self._correlator.atoms(lists.ravel()) @ self._weighting
         bases = np.linalg.qr(atoms.reshape(*lists.shape, -1).swapaxes(1, 2))[0].swapaxes(1, 2)

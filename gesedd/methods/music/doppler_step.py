@@ -7,8 +7,11 @@ import numpy as np
 
 from gesedd.kernel import COMPLEX, INTEGER, contiguous, kernel
 from gesedd.methods.music.lanczos import leading_eigenvectors
+from gesedd.model.batches import MOST_CELLS_AT_ONCE
 from gesedd.model.clutter_filter import clutter_basis, remove_clutter
-from gesedd.model.grid import MOST_CELLS_AT_ONCE
+from gesedd.model.memory import (
+    ProblemSize,
+)
 from gesedd.model.rounding import EIGENVALUE_ROUNDING, TINY
 from gesedd.model.steering import power
 from gesedd.search.esprit import esprit, esprit_of_each_column
@@ -29,7 +32,7 @@ def estimate_dopplers(
     A row's Hankel matrix is a sum of b(v) b(v)^T. Projecting the stop band out of its rows is a
     bank of FIR filters: it removes the clutter, and leaves the columns their shift invariance.
     """
-    height = hankel_height(problem.n_pulses, problem.n_targets, problem.n_delays)
+    height = _hankel_height(problem.n_pulses, problem.n_targets, problem.n_delays)
     batches = _gram_batches(theta, height, problem.cutoff)
     if problem.n_targets == problem.n_delays == len(theta):
         # One line in each row, which is the usual case, needs only the leading eigenvectors.
@@ -57,7 +60,16 @@ def estimate_dopplers(
     return np.arange(len(theta)).repeat([len(line) for line in lines]), np.concatenate(lines)
 
 
-def hankel_height(n_pulses: int, n_targets: int | None, n_delays: int | None) -> int:
+def doppler_step_memory(size: ProblemSize) -> int:
+    """Complex numbers for a batch of Gram matrices, with what builds and what decomposes them."""
+    height = _hankel_height(size.n_pulses, size.n_targets, size.n_delays)
+    needs_all_eigenvectors = not size.is_order_known or size.n_delays != size.n_targets
+    copies = 9 if size.n_polynomials else 6 if needs_all_eigenvectors else 5
+    batch = max(height**2, min(size.n_delays * height**2, MOST_CELLS_AT_ONCE // 2))
+    return copies * batch + size.n_delays * size.n_targets * height
+
+
+def _hankel_height(n_pulses: int, n_targets: int | None, n_delays: int | None) -> int:
     """A window of L / 3 has the least variance. More lines than that need a square matrix."""
     most = (n_targets or 0) - (n_delays or n_targets or 0) + 1
     return max(round(n_pulses / 3), min(most + 1, n_pulses // 2 + 1), 2)
@@ -66,7 +78,7 @@ def hankel_height(n_pulses: int, n_targets: int | None, n_delays: int | None) ->
 def _gram_batches(theta: np.ndarray, height: int, cutoff: float) -> Iterator[np.ndarray]:
     """H H^H for each row's filtered Hankel matrix H, in stacks that are small or of one row."""
     width = theta.shape[1] - height + 1
-    at_once = max(MOST_CELLS_AT_ONCE // (4 * height * width), 1)
+    at_once = max(MOST_CELLS_AT_ONCE // (height * width), 1)
     for start in range(0, len(theta), at_once):
         rows = theta[start : start + at_once]
         if cutoff:

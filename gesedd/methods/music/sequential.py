@@ -12,8 +12,11 @@ from typing import Literal
 import numpy as np
 
 from gesedd.methods.music.coefficients import DelayFit
-from gesedd.methods.music.doppler_step import estimate_dopplers
-from gesedd.methods.music.smoothing import smoothed_array
+from gesedd.methods.music.doppler_step import doppler_step_memory, estimate_dopplers
+from gesedd.methods.music.smoothing import smoothed_array, smoothing_memory
+from gesedd.model.memory import (
+    ProblemSize,
+)
 from gesedd.model.parameter import ParameterSet, parameter
 from gesedd.model.targets import Targets, no_targets, select, wrap
 from gesedd.search.problem import Problem
@@ -40,9 +43,14 @@ class SubspaceSettings(ParameterSet):
     )
 
 
-def smoothing_memory(n: int, k: int, settings: SubspaceSettings) -> int:
-    """Complex numbers that the virtual array takes."""
-    return n * k * (4 * k + 50) if settings.smoothing else 0
+def sequential_memory(size: ProblemSize, settings: SubspaceSettings) -> int:
+    """Complex numbers for the costliest of the steps, which follow each other."""
+    rank = min(size.m, size.n_pulses)
+    k = min(size.n_delays, rank)
+    subspace = 3 * rank**2 + 2 * size.n_data
+    delay_step = size.n * (3 * k + 20)
+    virtual_array = smoothing_memory(size, k) if settings.smoothing else 0
+    return max(subspace, delay_step + virtual_array, doppler_step_memory(size))
 
 
 def signal_subspace(problem: Problem, criterion: str = "mdl") -> np.ndarray:

@@ -12,6 +12,7 @@ from scipy import fft, linalg
 
 from gesedd.model.atom_energy import evaluate, summed_power
 from gesedd.model.dictionary import Dictionary
+from gesedd.model.memory import ProblemSize
 from gesedd.model.receivers import FourierReceiver
 from gesedd.model.steering import delay_steering, power
 from gesedd.search.problem import Problem
@@ -64,6 +65,13 @@ def smoothed_array(problem: Problem, basis: np.ndarray) -> tuple[Problem, np.nda
         problem, dictionary=Dictionary(FourierReceiver(length, n), impulse)
     )
     return virtual, spectrum.basis(min(count, len(spectrum.eigenvalues), length - 1))
+
+
+def smoothing_memory(size: ProblemSize, rank: int) -> int:
+    """Complex numbers for the sectors' steering vectors, the subarrays and their Gram matrix."""
+    sectors = size.n_delays if size.is_order_known else min(_MOST_SECTORS, size.m // 6 + 1)
+    rows = (2 * sectors + 6) * rank
+    return size.n * (15 * sectors + rows) + 2 * min(rows, size.n) ** 2
 
 
 def _sectors(problem: Problem, signals: np.ndarray, known: int | None) -> tuple[np.ndarray, int]:

@@ -9,10 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from gesedd.model.batches import MOST_CELLS_AT_ONCE
 from gesedd.model.clutter_filter import PulseWhitener, project_out
 from gesedd.model.echo_model.interface import EchoModel, Expansion, Residual, envelope, rounded
 from gesedd.model.echo_model.separable_expansion import expand, less_others
-from gesedd.model.grid import MOST_CELLS_AT_ONCE, Grid
+from gesedd.model.grid import Grid
 from gesedd.model.steering import power, row_energies
 
 # Up to this M it is faster to focus the M rows and then compress each Doppler, than to compress the

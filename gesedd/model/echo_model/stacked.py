@@ -135,7 +135,7 @@ class StackedModel(EchoModel):
     def gains_on_grid(self, grid: Grid) -> np.ndarray:
         if not self.clutter:
             return np.ones(len(grid.dopplers))
-        return self.gains(self.train.steering(grid.dopplers))
+        return self.train.map_steering(self.gains, grid.dopplers)
 
     def gram(self, atoms: np.ndarray, steering: np.ndarray) -> np.ndarray:
         rows = self._echoes(atoms, steering)
