@@ -2,10 +2,13 @@
 
 import math
 
-from gesedd.model.memory import ProblemSize, map_memory, table_memory, transform_memory
+from gesedd.model.memory import ProblemSize, map_memory, transform_memory
 from gesedd.search.ambiguity import AMBIGUITY_DENSITY
 from gesedd.search.problem import Problem
 from gesedd.search.thresholds import most_targets
+
+# A correlator's margins, and the taps that interpolate at the window's ends.
+_EXTRA_HALF_SAMPLES = 40
 
 
 def size_of(problem: Problem) -> ProblemSize:
@@ -30,7 +33,9 @@ def size_of(problem: Problem) -> ProblemSize:
 
 def correlator_memory(size: ProblemSize) -> int:
     """For a `Correlator`, which has the atoms at every half sample if they are tabulated."""
-    return 2 * table_memory(size, 2) if size.is_tabulated else 0
+    if not size.is_tabulated:
+        return 0
+    return 2 * size.atom_length * (2 * size.delay_cells + _EXTRA_HALF_SAMPLES)
 
 
 def scan_memory(size: ProblemSize, count: int) -> int:

@@ -66,7 +66,8 @@ def doppler_step_memory(size: ProblemSize) -> int:
     needs_all_eigenvectors = not size.is_order_known or size.n_delays != size.n_targets
     copies = 9 if size.n_polynomials else 6 if needs_all_eigenvectors else 5
     batch = max(height**2, min(size.n_delays * height**2, MOST_CELLS_AT_ONCE // 2))
-    return copies * batch + size.n_delays * size.n_targets * height
+    vectors_of_a_row = size.n_targets if size.is_order_known else 4
+    return copies * batch + size.n_delays * vectors_of_a_row * height
 
 
 def _hankel_height(n_pulses: int, n_targets: int | None, n_delays: int | None) -> int:
