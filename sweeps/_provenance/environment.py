@@ -6,6 +6,7 @@ import os
 import socket
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
@@ -34,10 +35,16 @@ def package_versions(module: str) -> dict[str, str]:
 
 
 def arithmetic_here() -> str:
-    """A digest of some rounding errors, which differ between processors and between libraries."""
+    """A digest of some rounding errors, which differ between processors and between libraries.
+
+    It covers our release too, since another may do the same operations in another order.
+    """
     matrix = np.random.default_rng(0).random((48, 48))
     results = np.exp(matrix @ matrix / 48), np.fft.fft(matrix), np.linalg.inv(matrix)
-    return hashlib.sha256(b"".join(result.tobytes() for result in results)).hexdigest()[:12]
+    digest = hashlib.sha256(b"".join(result.tobytes() for result in results))
+    with suppress(metadata.PackageNotFoundError):
+        digest.update(metadata.version("gesedd").encode())
+    return digest.hexdigest()[:12]
 
 
 def process_here() -> tuple[str, int]:
