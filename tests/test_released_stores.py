@@ -1,12 +1,14 @@
 """Stores of each format open whole, and grow without a change to their numbers.
 
 The fixtures are never written again. Python 3.11 wrote them, so on any other version these tests
-also show that the digests of a user's code do not depend on the interpreter.
+also show that the digests of a user's code do not depend on the interpreter. Release 0.3.0 records
+the absolute path of the study file, which was cut to "radar.toml" in its fixture.
 """
 
 import importlib.util
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,11 +19,12 @@ import gesedd
 import sweeps
 from tests.helpers import ROOT
 
+each_release = pytest.mark.parametrize("folder", ["release-0.2.0", "release-0.3.0"])
+
 
 @pytest.fixture(autouse=True)
-def in_a_copy_of_the_fixtures(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "tests" / "fixtures" / "release-0.2.0", tmp_path / "copy")
-    monkeypatch.chdir(tmp_path / "copy")
+def in_a_copy_of_the_fixtures(folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests" / "fixtures" / folder, tmp_path / "copy"))
 
 
 def assert_grew_by_one_trial(name, before, fresh):
@@ -31,6 +34,7 @@ def assert_grew_by_one_trial(name, before, fresh):
     xr.testing.assert_allclose(grown[numbers], sweeps.open(fresh)[numbers], rtol=1e-6, atol=1e-9)
 
 
+@pytest.mark.parametrize("folder", ["release-0.2.0"])
 @pytest.mark.parametrize("name", ["radar", "plain"])
 def test_the_store_opens_whole(name):
     stored = sweeps.open(f"{name}.zarr")
@@ -41,14 +45,44 @@ def test_the_store_opens_whole(name):
     assert (repairs.faults, repairs.rebuilt) == ([], [])
 
 
-def test_a_radar_study_with_a_users_method_and_metric_resumes(client, capsys):
+@pytest.mark.parametrize("folder", ["release-0.3.0"])
+@pytest.mark.parametrize("name", ["radar", "plain"])
+def test_the_store_exports_what_its_release_did(name):
+    sweeps.export(f"{name}.zarr", "now.csv")
+    table, expected = (
+        pd.read_csv(path, float_precision="round_trip") for path in ("now.csv", f"{name}.csv")
+    )
+    if name == "radar":
+        # That release gave snr_db its default where antenna_snr_db replaces it.
+        for one in (table, expected):
+            one.loc[one["radar"] == "antenna", "snr_db"] = np.nan
+    pd.testing.assert_frame_equal(table, expected, check_exact=True)
+    repairs = sweeps.verify(f"{name}.zarr", dry_run=True)
+    assert (repairs.faults, repairs.rebuilt) == ([], [])
+
+
+@pytest.mark.parametrize(("folder", "points"), [("release-0.2.0", 6), ("release-0.3.0", 9)])
+def test_a_radar_study_with_a_users_method_and_metric_resumes(client, capsys, points):
+    """The errors of 0.3.0's noiseless case are all rounding, and this release rounds otherwise."""
     before = sweeps.open("radar.zarr").load()
     gesedd.run("radar.toml", trials=3, store="radar.zarr", client=client)
-    assert "Computed 6 trials" in capsys.readouterr().err
+    assert f"Computed {points} trials" in capsys.readouterr().err
     gesedd.run("radar.toml", trials=3, store="fresh.zarr", client=client)
     assert_grew_by_one_trial("radar", before, "fresh.zarr")
 
 
+@each_release
+@pytest.mark.parametrize(
+    ("old", "new", "part"), [("** 2", "** 3", "own metrics"), ("argmax", "argmin", "method peak")]
+)
+def test_an_edit_of_a_users_function_is_refused(client, old, new, part):
+    code = Path("own_code.py")
+    code.write_text(code.read_text().replace(old, new))
+    with pytest.raises(ValueError, match=f"computed by other code:\\s+{part}"):
+        gesedd.run("radar.toml", trials=3, store="radar.zarr", client=client)
+
+
+@each_release
 def test_a_sweep_of_a_users_function_resumes(client, capsys, monkeypatch):
     spec = importlib.util.spec_from_file_location("own_trial", "own_trial.py")
     module = importlib.util.module_from_spec(spec)
@@ -66,8 +100,8 @@ def test_a_sweep_of_a_users_function_resumes(client, capsys, monkeypatch):
     assert_grew_by_one_trial("plain", before, "fresh.zarr")
 
 
-def test_a_store_of_format_2_opens_whole_and_is_scored_again(client, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(ROOT / "tests" / "fixtures" / "format-2", tmp_path / "two"))
+@pytest.mark.parametrize("folder", ["format-2"])
+def test_a_store_of_format_2_opens_whole_and_is_scored_again(client):
     sweeps.export("radar.zarr", "now.csv")
     pd.testing.assert_frame_equal(pd.read_csv("now.csv"), pd.read_csv("radar.csv"))
     pd.testing.assert_frame_equal(gesedd.targets("radar.zarr"), pd.read_csv("targets.csv"))
