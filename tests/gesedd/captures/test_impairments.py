@@ -40,11 +40,20 @@ def estimate(data, matrix=None, pulse=None, **options):
     return found, " ".join(str(one.message) for one in caught), " ".join(lines)
 
 
-def assert_are(found, targets, delay=0.3, amplitude=0.2):
+def assert_are(found, targets, recorded=1.0):
+    """To three Cramér-Rao bounds in `noise`. A target above amplitude 1 is allowed those of 1.
+
+    `recorded` is the share of each echo that is in the data, and so of its energy and its band.
+    """
     delays, dopplers, amplitudes = np.array(sorted(targets)).T
-    np.testing.assert_allclose(found.delay, delays, atol=delay)
-    np.testing.assert_allclose(found.doppler * N * L, dopplers, atol=0.2)
-    np.testing.assert_allclose(abs(found.reflectivity), amplitudes, rtol=amplitude)
+    assert len(found) == len(targets)
+    recorded = np.asarray(recorded)
+    relative = 3 / (np.minimum(amplitudes, 1) * np.sqrt(2 * WIDTH * L * recorded))
+    # Over a flat band, or over the pulses, the phase has an RMS slope of 2 pi / sqrt(12) a cell.
+    cells = relative * np.sqrt(12) / (2 * np.pi)
+    np.testing.assert_array_less(abs(found.delay - delays), cells / (BAND * recorded))
+    np.testing.assert_array_less(abs(found.doppler * N * L - dopplers), cells)
+    np.testing.assert_array_less(abs(abs(found.reflectivity) / amplitudes - 1), relative)
 
 
 @pytest.mark.parametrize("method", ["gesedd1", "gesedd_ml", "nomp"])
@@ -92,7 +101,7 @@ def test_a_walking_target_is_one_target_at_its_middle(method):
 def test_an_echo_cut_by_the_window(method, delay):
     targets = [(delay, 2.4, 4), (100, -3, 2)]
     found, doubts, _ = estimate(echo(targets) + noise(), method=method)
-    assert_are(found, targets, amplitude=0.1)
+    assert_are(found, targets)
     assert doubts == ""
 
 

@@ -47,7 +47,8 @@ def with_lost_pulses(data):
 )
 def test_an_impairment_neither_adds_nor_changes_a_target(data, note):
     found, doubts, report = estimate(data, **ML)
-    assert_are(found, TWO)
+    is_blanked = not data[:60].any()
+    assert_are(found, TWO, recorded=[(40.4 + WIDTH - 60) / WIDTH if is_blanked else 1, 1])
     assert note in report
     assert doubts == ""
 
@@ -71,7 +72,7 @@ def test_a_pair_a_third_of_a_cell_apart_is_not_taken_for_edges_or_a_flaw():
     targets = [(60, 3.3, 5), (60.5, 3.3, 4)]
     gains = 1 + 0.8 * np.exp(-1j * np.pi * np.fft.fftfreq(N))[:, None]
     data = np.fft.ifft(np.fft.fft(echo(targets[:1]), axis=0) * gains, axis=0)
-    assert_are(estimate(data + 0.1 * noise(), **ML)[0], targets, delay=0.1)
+    assert_are(estimate(data + 0.1 * noise(), **ML)[0], targets)
 
 
 def test_an_echo_that_is_in_every_third_pulse_is_not_listed_as_three_in_silence():
@@ -87,7 +88,7 @@ def test_auto_keeps_gesedd1_where_it_is_right_and_goes_on_where_it_is_not():
     targets = [(40, 3.3, 3), (150, -5.1, 0.25)]
     assert len(estimate(echo(targets) + noise())[0]) == 1
     found, doubts, report = estimate(echo(targets) + noise(), method="auto")
-    assert_are(found, targets, delay=0.5, amplitude=0.4)
+    assert_are(found, targets)
     assert "gesedd_ml went on" in report and doubts == ""
 
 

@@ -1,12 +1,14 @@
 """The bundled methods on radars other than the paper's."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import sweeps
 from gesedd.trial.methods import METHODS
-from tests.gesedd.radar import trials
+from tests.gesedd.radar import rms, trials
 
 RADAR = {"n_samples": 64, "n_pulses": 16, "n_measurements": 16, "n_targets": 2, "min_amplitude": 1}
 RADARS = {
@@ -18,14 +20,57 @@ RADARS = {
 }
 each_radar = pytest.mark.parametrize("radar", RADARS.values(), ids=RADARS)
 
+# What a method needs and a radar lacks, as in docs/changing-radars.md. All other pairs must run.
+ONE_RECEIVER = dict.fromkeys(["new chips", "frequency hopping"], "the same receiver in every pulse")
+EVEN_PULSES = dict.fromkeys(["fewer pulses", "stagger"], "a pulse in every PRI, on time")
+THE_PAPERS_RADAR = ONE_RECEIVER | EVEN_PULSES | {"one pulse": "at least two pulses"}
+NEEDS = {"df": ONE_RECEIVER} | dict.fromkeys(["gesedd1", "gesedd2", "cosapd"], THE_PAPERS_RADAR)
+REFUSED = [(method, radar) for method in NEEDS for radar in NEEDS[method]]
+ACCEPTED = [pair for pair in itertools.product(sorted(METHODS), RADARS) if pair not in REFUSED]
+# The trials in which NOMP starts at a wrong delay, which its local steps cannot leave.
+GREEDY_MISSES = {("nomp", "fewer pulses"): [20], ("nomp", "stagger"): [24]}
+STALLING = [("nomp", "fewer pulses"), ("nomp", "stagger")]
+NOMP_STALLS = pytest.mark.xfail(
+    reason="A Newton step that overshoots is refused and never shortened, so in 2 of these trials "
+    "a delay stays on its grid point.",
+    strict=True,
+)
+
+
+def axes_of(radar):
+    return ["delay"] if radar.get("n_pulses") == 1 else ["delay", "doppler"]
+
+
+@pytest.mark.parametrize(
+    ("method", "name"),
+    [
+        pytest.param(*pair, marks=[NOMP_STALLS] if pair in STALLING else [])
+        for pair in itertools.product(["gesedd_ml", "nomp"], RADARS)
+    ],
+)
+def test_the_errors_are_those_of_the_cramer_rao_bound(method, name):
+    """At the bound, the squares of n errors over their bounds sum to a chi-square of n degrees."""
+    radar, misses = RADARS[name], GREEDY_MISSES.get((method, name), [])
+    found = trials(100, **RADAR | radar, method=method, snr_db=30)
+    hits = found["success"] == 1
+    assert np.flatnonzero(~hits).tolist() == misses
+    n = hits.sum() * RADAR["n_targets"]
+    least, most = np.sqrt(np.array(stats.chi2.interval(0.999, n)) / n)  # 0.84 and 1.17
+    for axis in axes_of(radar):
+        assert least < rms((found[f"rrmse_{axis}"] / found[f"crb_{axis}"])[hits]) < most
+
 
 @each_radar
-@pytest.mark.parametrize("order", ["known", "estimated"])
 @pytest.mark.parametrize("method", ["gesedd_ml", "nomp"])
-def test_the_targets_are_found_as_precisely_as_the_bound_allows(method, order, radar):
-    found = trials(3, **RADAR | radar, method=method, order=order, snr_db=30)
-    assert found["success"].all()
-    assert (found["rrmse_delay"] < 4 * found["crb_delay"]).all()
+def test_at_a_high_snr_it_costs_no_accuracy_to_estimate_the_order(method, radar):
+    known, estimated = (
+        trials(3, **RADAR | radar, method=method, order=order, snr_db=30)
+        for order in ("known", "estimated")
+    )
+    assert estimated["order_correct"].all()
+    for axis in axes_of(radar):
+        gaps = (estimated[f"rrmse_{axis}"] - known[f"rrmse_{axis}"]) / known[f"crb_{axis}"]
+        np.testing.assert_allclose(gaps, 0, atol=0.05)
 
 
 @each_radar
@@ -45,15 +90,27 @@ def test_one_pulse_scores_no_doppler():
     assert np.isnan([found["rrmse_doppler"], found["crb_doppler"]]).all()
 
 
-@each_radar
-@pytest.mark.parametrize("method", sorted(METHODS))
-def test_a_method_either_works_or_says_why_not(method, radar):
-    values = RADAR | radar | {"n_targets": 1, "snr_db": 40}
-    try:
-        found = trials(2, **values, method=method)
-    except sweeps.Infeasible as reason:
-        found = str(reason)
-    assert method in found if isinstance(found, str) else found["success"].all()
+@pytest.mark.parametrize("method", ["gesedd_ml", "nomp", "oracle"])
+def test_one_staggered_pulse_gives_exact_delays_and_no_doppler(method):
+    values = RADAR | RADARS["one pulse"] | {"method": method}
+    found = trials(2, **values, pri_stagger=0.3, snr_db=np.inf)
+    np.testing.assert_allclose(found["rrmse_delay"], 0, atol=1e-5)
+    assert np.isnan(found["rrmse_doppler"]).all()
+
+
+@pytest.mark.parametrize(("method", "radar"), ACCEPTED)
+def test_a_lone_target_without_noise_is_found_exactly(method, radar):
+    values = RADAR | RADARS[radar] | {"n_targets": 1, "snr_db": np.inf}
+    found = trials(2, **values, method=method, on_grid=method in ("df", "matched_filter"))
+    for axis in axes_of(RADARS[radar]):
+        np.testing.assert_allclose(found[f"rrmse_{axis}"], 0, atol=1e-5)
+    np.testing.assert_allclose(found["reflectivity_error"], 0, atol=1e-5)
+
+
+@pytest.mark.parametrize(("method", "radar"), REFUSED)
+def test_a_method_that_cannot_run_names_what_the_radar_lacks(method, radar):
+    with pytest.raises(sweeps.Infeasible, match=f"^{method} needs {NEEDS[method][radar]};"):
+        trials(1, **RADAR | RADARS[radar], method=method)
 
 
 @pytest.mark.system

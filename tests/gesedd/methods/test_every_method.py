@@ -12,6 +12,8 @@ from gesedd.trial.methods import METHODS
 
 N, L = 64, 16
 TRUTH = Targets(np.array([11.0, 30.0]), np.array([0.25, -0.125]), np.array([1, 0.7j]))
+# MUSIC needs more measurements than delays, and l1 recovery needs more than two for even one.
+NEED_MORE_THAN_TWO = {"gesedd1", "gesedd2", "cosapd"}
 each_method = pytest.mark.parametrize("name", METHODS)
 
 
@@ -37,10 +39,24 @@ def test_without_compression_the_targets_are_found(name):
 
 @each_method
 @pytest.mark.parametrize("told", [2, None])
-@pytest.mark.parametrize("m", [1, 2])
-def test_one_or_two_measurements_give_finite_answers(name, m, told):
-    found = estimate(name, m, TRUTH, told)
-    assert len(found) <= (told or m * L)
+def test_one_measurement_gives_the_dopplers_but_leaves_music_no_noise_subspace(name, told):
+    expected = [] if name in ("gesedd1", "gesedd2") else np.sort(TRUTH.doppler)
+    np.testing.assert_allclose(np.sort(estimate(name, 1, TRUTH, told).doppler), expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("name", sorted(METHODS.keys() - NEED_MORE_THAN_TWO))
+@pytest.mark.parametrize("told", [2, None])
+def test_two_measurements_place_targets_that_differ_in_doppler(name, told):
+    found = estimate(name, 2, TRUTH, told)
+    strongest = np.argsort(-abs(found.reflectivity))[:2]
+    np.testing.assert_allclose(found.delay[strongest], TRUTH.delay, atol=0.05)
+    np.testing.assert_allclose(found.doppler[strongest], TRUTH.doppler, atol=2e-3)
+
+
+@pytest.mark.parametrize("name", sorted(NEED_MORE_THAN_TWO))
+def test_with_too_few_measurements_there_are_still_k_finite_estimates(name):
+    assert len(estimate(name, 2, TRUTH, 2)) == 2
+    assert np.isfinite(estimate(name, 2, TRUTH, None).reflectivity).all()
 
 
 @each_method

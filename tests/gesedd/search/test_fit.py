@@ -96,10 +96,16 @@ def test_a_cell_of_the_map_is_what_a_target_there_would_explain(fit):
     values = grid.of_residual(fit)
     row, column = np.unravel_index(values.argmax(), values.shape)
     (echo,) = dense_echoes(problem, grid.delays[[column]], grid.dopplers[[row]]).T
-    expected = abs(np.vdot(echo, fit.residual.ravel())) ** 2 / energy(echo)
-    # Where the atoms change, the clutter filter's loss is taken as its mean over the delays.
-    is_approximate = not problem.echo_model.is_separable and problem.cutoff
-    assert values[row, column] == pytest.approx(expected, rel=0.4 if is_approximate else 1e-6)
+    echo_energy = energy(echo)
+    if not problem.echo_model.is_separable:
+        # Where the atoms change, the clutter filter's loss is taken as its mean over eight delays.
+        delays = np.linspace(*problem.window, 10)[1:-1]
+        passed = dense_echoes(problem, delays, np.full(8, grid.dopplers[row])).T
+        *whole, atom = problem.dictionary.atoms(np.append(delays, grid.delays[column]))
+        shares = [energy(one) / energy(other) for one, other in zip(passed, whole, strict=True)]
+        echo_energy = energy(atom) * np.mean(shares)
+    expected = abs(np.vdot(echo, fit.residual.ravel())) ** 2 / echo_energy
+    assert values[row, column] == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize("targets_fitted", [0, 2, 3])
