@@ -19,7 +19,7 @@ def problem_size(p: ScoringParameters) -> ProblemSize:
     has_one_band = kind is not None and (is_wideband or not kind.is_random)
     # A receiver of M neighbouring bins has the widest margins, of N / M samples.
     margin = 1 if is_wideband or (kind and p.receiver_varies) else n / m
-    has_even_pulses = p.n_sent == p.n_pulses and not (p.pri_stagger or p.has_own_times)
+    has_even_pulses = 1 < p.n_sent == p.n_pulses and not (p.pri_stagger or p.has_own_times)
     # Beyond one PRF only a train that does not repeat has Dopplers of its own.
     span = p.doppler_span if p.pri_stagger or p.has_own_times else 1
     is_order_known = p.is_order_known or not p.method_searches
@@ -36,7 +36,7 @@ def problem_size(p: ScoringParameters) -> ProblemSize:
         n_polynomials=round_up(2 * p.cutoff_cells),
         is_separable=not p.atoms_may_vary,
         focuses_by_fft=has_even_pulses and p.doppler_span + 1 / p.n_pulses >= 1,
-        has_plain_cells=has_one_band and has_even_pulses and p.n_sent > 1 and not p.atoms_may_vary,
+        has_plain_cells=has_one_band and has_even_pulses and not p.atoms_may_vary,
     )
 
 
