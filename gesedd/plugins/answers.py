@@ -83,14 +83,16 @@ def _in_samples(source: Source, found: Targets, problem: Problem) -> Targets:
 
 
 def checked_count(source: Source, found: Targets, problem: Problem) -> Targets:
-    """Refuse more targets than were asked for, or than half the number of measurements."""
+    """Refuse more targets than were asked for, or than any method could mean."""
     if problem.n_targets is not None and len(found) > problem.n_targets:
         raise source.error(
             f"returned too many targets: problem.n_targets is {problem.n_targets}. Keep the "
             'strongest, or let it choose their number with order = "estimated".'
         )
-    if len(found) > (most := problem.measurements.size // 2):
-        raise source.error(f"returned too many targets: the measurements fix {most} at most")
+    # However few the measurements, a bundled method may report up to `max_targets`.
+    most = max(problem.measurements.size // 2, problem.max_targets, problem.n_targets or 0)
+    if len(found) > most:
+        raise source.error(f"returned too many targets: {len(found)}, and the limit here is {most}")
     return found
 
 
