@@ -15,7 +15,7 @@ import xarray as xr
 
 from sweeps._statistics import samples
 from sweeps._store import DONE, PENDING, STATUS, reader
-from sweeps._store.derived_coordinates import derivation_of
+from sweeps._store.derived_coordinates import parameter_columns
 from sweeps._store.folder import Address, with_retries
 from sweeps._store.manifest import to_json
 
@@ -95,10 +95,10 @@ def _columns(dataset: xr.Dataset) -> Iterator[dict[str, np.ndarray]]:
         part = dataset.isel(block)
         status = part[STATUS].values
         rows = np.nonzero(status != PENDING)
-        columns = {name: part[name].values[i] for name, i in zip(dimensions, rows, strict=True)}
-        for name in derivation_of(dataset).names:
-            if name in part.coords:
-                columns[name] = part[name].variable.set_dims(part[STATUS].sizes).values[rows]
+        columns = {
+            name: column.set_dims(part[STATUS].sizes).values[rows]
+            for name, column in parameter_columns(part).items()
+        }
         columns[STATUS] = status[rows]
         for name in (*samples.metric_names(dataset), *arrays):
             values = part[name].compute().transpose(*dimensions, ...).values[rows]

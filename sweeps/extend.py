@@ -10,6 +10,15 @@ parts
     A sequence of `Part`: pieces of its code that have versions of their own. `fingerprint` gives
     the version of a user's function, and `is_users_module` says which modules count as the user's.
     Files that a trial opens inside `with reading_for(name)` are recorded with that part.
+alternative_parameters
+    For each quantity that can be given in several ways, their names, as in
+    {"the noise": ("snr", "variance")}. At a point only one holds: the one that its case sets, or
+    else the last that has a value. The others have no value there, and are not passed. A way such
+    as ("shape", "file") holds wherever that parameter has that value. Stores record the table, and
+    `with_alternatives` applies it to the dataset of one that has not.
+validate_point(rng, **values)
+    Raises a ValueError if a value is invalid, and `Infeasible` if the trial would. It should be
+    quick. `forecast` counts the infeasible points, and an adaptive run adds no invalid one.
 ignores(values)
     The parameters that do not matter at a point. Cells that differ only in those are computed
     once. It is also asked about stored points, and must name nothing where it cannot tell.
@@ -34,9 +43,11 @@ start_worker(), stop_worker()
 
 Derived parameters
 ------------------
-`checked_derivation` checks formulas and cases as `sweeps.run` does, and its `Derivation` gives
-their values. A `Formula` tells the names that it reads, `as_parameter` is a result as the trial
-gets it, and `derived_at` gives the derived values at a point of a dataset.
+`checked_derivation` checks formulas and cases as `sweeps.run` does, and gives a `Derivation`, as
+`derivation_of` does for a dataset. Its `resolve` gives the value of every parameter at a point, and
+its `arguments` those that the trial is passed. A `Formula` tells the names that it reads,
+`as_parameter` is a result as the trial gets it, and `derived_at` gives the derived values at a
+point of a dataset.
 
 Charts
 ------
@@ -70,7 +81,7 @@ if TYPE_CHECKING:
     from sweeps._charts.request import ChartOptions
     from sweeps._charts.results import StoredSweeps, Stores, open_stores
     from sweeps._charts.scales import value_axis
-    from sweeps._derivation import Derivation, as_parameter
+    from sweeps._derivation import Derivation
     from sweeps._errors import warn
     from sweeps._explorer.report import write_report
     from sweeps._explorer.server import serve, serve_folder
@@ -80,14 +91,19 @@ if TYPE_CHECKING:
     from sweeps._provenance.opened_files import reading_for
     from sweeps._provenance.ownership import is_users_module
     from sweeps._provenance.part import Part
+    from sweeps._resolved_point import as_parameter
     from sweeps._run.forecast import forecast
     from sweeps._statistics.failures import Failed
-    from sweeps._statistics.ranges import settings_of
     from sweeps._statistics.samples import along_arrays, array_names, metric_names
     from sweeps._statistics.summary import default_statistic, value_of_failed
     from sweeps._statistics.transition import Crossing, curve_crossings
     from sweeps._store import DONE, FAILED, INFEASIBLE
-    from sweeps._store.derived_coordinates import derived_at
+    from sweeps._store.derived_coordinates import (
+        derivation_of,
+        derived_at,
+        settings_of,
+        with_alternatives,
+    )
     from sweeps._store.details import details_table
     from sweeps._store.discovery import stores_in
     from sweeps._store.netcdf import writable
@@ -102,9 +118,15 @@ _HOMES = {
     "sweeps._provenance.fingerprint": ("fingerprint",),
     "sweeps._errors": ("warn",),
     "sweeps._formulas": ("Formula",),
-    "sweeps._derivation": ("Derivation", "as_parameter"),
+    "sweeps._derivation": ("Derivation",),
+    "sweeps._resolved_point": ("as_parameter",),
     "sweeps._plan.derived": ("checked_derivation",),
-    "sweeps._store.derived_coordinates": ("derived_at",),
+    "sweeps._store.derived_coordinates": (
+        "derivation_of",
+        "derived_at",
+        "settings_of",
+        "with_alternatives",
+    ),
     "sweeps._run.forecast": ("forecast",),
     "sweeps._charts.domain": (
         "Domain",
@@ -131,7 +153,6 @@ _HOMES = {
     "sweeps._statistics.samples": ("along_arrays", "array_names", "metric_names"),
     "sweeps._statistics.summary": ("default_statistic", "value_of_failed"),
     "sweeps._statistics.failures": ("Failed",),
-    "sweeps._statistics.ranges": ("settings_of",),
     "sweeps._statistics.transition": ("Crossing", "curve_crossings"),
 }
 __all__ = [
@@ -166,6 +187,7 @@ __all__ = [
     "checked_derivation",
     "curve_crossings",
     "default_statistic",
+    "derivation_of",
     "derived_at",
     "details_table",
     "findings",
@@ -184,6 +206,7 @@ __all__ = [
     "value_axis",
     "value_of_failed",
     "warn",
+    "with_alternatives",
     "writable",
     "write_report",
 ]

@@ -140,6 +140,7 @@ def at_best(
 
 def open_selection(store: str, at: Sequence[str]) -> "xr.Dataset":
     import sweeps
+    from gesedd.study.results import completed
     from sweeps.extend import select
 
-    return select(sweeps.open(store), read_pairs(at))
+    return select(completed(sweeps.open(store)), read_pairs(at))

@@ -9,7 +9,6 @@ import xarray as xr
 import sweeps
 from gesedd.cli import _tables
 from gesedd.cli._tables import Columns
-from gesedd.study.metric_ranges import with_metric_ranges
 from gesedd.transitions.boundary import is_radar
 from gesedd.transitions.interval_scope import interval_scope
 from sweeps.extend import (
@@ -38,7 +37,7 @@ def print_points(
 ) -> None:
     """Print each metric with its interval at every point that has trials, and then the notes."""
     metrics = metrics or _usual_metrics(dataset)
-    dataset = along_arrays(with_metric_ranges(dataset), metrics)
+    dataset = along_arrays(dataset, metrics)
     notes: list[str] = []
     groups = [_metric_columns(dataset, metric, statistic, notes, choice) for metric in metrics]
     axes = [str(name) for name in dataset["status"].dims if name != "trial"]

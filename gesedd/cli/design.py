@@ -124,7 +124,7 @@ def design(
     where = placement(workers, scheduler, None, studies[0].trial_memory)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         found = find_designs(studies, store or scratch, where)
-    stated = {k: v for k, v in studies[0].settings.fixed.items() if k != "redraw_receiver" or not v}
+    stated = [k for k, v in studies[0].settings.fixed.items() if k != "redraw_receiver" or not v]
     records = [_record(one, axis, probability, stated) for one in found]
     if as_json:
         print(json.dumps(records if len(records) > 1 else records[0], indent=2))
@@ -138,16 +138,11 @@ def design(
         raise typer.Exit(1)
 
 
-def _record(
-    found: "Design", axis: str, probability: float, stated: dict[str, Any]
-) -> dict[str, Any]:
+def _record(found: "Design", axis: str, probability: float, stated: list[str]) -> dict[str, Any]:
     from gesedd.transitions.laws import theorem1_scale
-    from gesedd.trial.simulation_parameters import ALTERNATIVES
 
     crossing, p = found.crossing, found.parameters
-    settled = [ways for ways in ALTERNATIVES.values() if stated.keys() & ways]
-    unused = {way for ways in settled for way in ways if way not in stated}
-    shown = {name: getattr(p, name) for name in _ALWAYS_SHOWN if name not in unused} | stated
+    shown = {name: found.values[name] for name in (*_ALWAYS_SHOWN, *stated) if name in found.values}
     record: dict[str, Any] = {"probability": probability, "trials": found.trials}
     record |= {"parameters": {name: str(value) for name, value in shown.items()}}
     record |= {"method": p.method, "axis": axis, "note": crossing.note}

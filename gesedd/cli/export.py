@@ -21,6 +21,7 @@ def export(
     A .csv, .parquet or .mat file has a row for each trial. A .nc (NetCDF) file keeps the grid.
     """
     import sweeps
+    from gesedd.study.results import completed
 
-    sweeps.export(store, output, at=read_pairs(at or []))
+    sweeps.export(completed(sweeps.open(store)), output, at=read_pairs(at or []))
     print(output)

@@ -4,30 +4,50 @@ import importlib
 import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from gesedd.model.memory import ProblemSize
 from gesedd.model.parameter import ParameterSet
+from gesedd.model.pulse_train import PulseTrain
 from gesedd.model.targets import Targets
-from gesedd.search.problem import Problem
+
+
+class Variation(Protocol):
+    """What changes from pulse to pulse, as a dictionary tells it."""
+
+    @property
+    def receiver_varies(self) -> bool: ...
+
+    @property
+    def waveform_varies(self) -> bool: ...
+
+
+class Radar(Protocol):
+    """What assumptions are asked of. A problem has it, and it is known before any simulation."""
+
+    @property
+    def dictionary(self) -> Variation: ...
+
+    @property
+    def train(self) -> PulseTrain: ...
 
 
 @dataclass(frozen=True)
 class Assumption:
-    """Something that a method's authors assume of the radar, and whether a problem has it."""
+    """Something that a method's authors assume of the radar, and whether a radar has it."""
 
     words: str
-    holds: Callable[[Problem], bool]
+    holds: Callable[[Radar], bool]
 
 
 ONE_RECEIVER = Assumption(
-    "the same receiver in every pulse", lambda problem: not problem.dictionary.receiver_varies
+    "the same receiver in every pulse", lambda radar: not radar.dictionary.receiver_varies
 )
 ONE_WAVEFORM = Assumption(
-    "the same waveform in every pulse", lambda problem: not problem.dictionary.waveform_varies
+    "the same waveform in every pulse", lambda radar: not radar.dictionary.waveform_varies
 )
-EVEN_PULSES = Assumption("a pulse in every PRI, on time", lambda problem: problem.train.is_uniform)
-SEVERAL_PULSES = Assumption("at least two pulses", lambda problem: problem.train.has_doppler)
+EVEN_PULSES = Assumption("a pulse in every PRI, on time", lambda radar: radar.train.is_uniform)
+SEVERAL_PULSES = Assumption("at least two pulses", lambda radar: radar.train.has_doppler)
 FIXED_RADAR = (ONE_RECEIVER, ONE_WAVEFORM, EVEN_PULSES, SEVERAL_PULSES)
 
 
@@ -53,9 +73,9 @@ class Method:
     assumptions: tuple[Assumption, ...] = ()
     kernel_packages: tuple[str, ...] = ("gesedd.model", "gesedd.search", "gesedd.methods")
 
-    def obstacle(self, problem: Problem) -> str | None:
+    def obstacle(self, radar: Radar) -> str | None:
         """Why the method cannot run on this radar; None if it can."""
-        if not (unmet := [one.words for one in self.assumptions if not one.holds(problem)]):
+        if not (unmet := [one.words for one in self.assumptions if not one.holds(radar)]):
             return None
         needs = " and ".join(unmet)
         return f"{self.name} needs {needs}; gesedd_ml, nomp and matched_filter do not"

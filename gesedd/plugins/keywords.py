@@ -10,6 +10,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
 
+from gesedd.plugins.spelling import Value, shown, typed
+
 _SCALARS = (bool, int, float, str)
 # Keys of the study itself, and dimensions of its results.
 _TAKEN = ("title", "seed", "trials", "metrics", "trial", "status", "estimator")
@@ -22,6 +24,16 @@ class Keyword:
     default: Any
     kind: type
     choices: tuple[Any, ...] = ()
+
+    def value_of(self, written: Any) -> Value:
+        """Checked, and of the keyword's type."""
+        if self.choices and written not in self.choices:
+            raise ValueError(f"{shown(written)} is not one of {', '.join(map(str, self.choices))}")
+        if self.kind in (*_SCALARS, numbers.Real):
+            return typed(self.kind, written)
+        if not isinstance(written, Value) or written != written:
+            raise ValueError(f"{shown(written)} should be a number, text, true or false")
+        return written
 
 
 def keywords_of(function: Callable[..., Any], arguments: tuple[str, ...]) -> dict[str, Keyword]:

@@ -1,61 +1,102 @@
-"""Checks of a study's formulas and cases as a whole, before any work."""
+"""A study's formulas, cases and defaults: joined into what resolves its points, and checked."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from gesedd.checks import errors_at
+from gesedd.study.formulas import read_formula
 from gesedd.study.ranges import MOST_AXIS_VALUES
 from gesedd.study.settings import StudySettings
 from gesedd.trial.metrics import LABELS
-from gesedd.trial.parameters import Parameters
-from gesedd.trial.simulation_parameters import ALTERNATIVES, check_given
+from gesedd.trial.parameters import STUDY_DEFAULTS
+from gesedd.trial.radar_trial import RadarTrial
+from gesedd.trial.simulation_parameters import DEFAULT_COMPRESSION_RATIO, SETTING_M, check_given
+from gesedd.trial.user_parts import keyword_defaults, unversioned_parts
 from sweeps.extend import Derivation, as_parameter, checked_derivation
 
 
-def replace_alternatives(settings: StudySettings, defaults: Mapping[str, Any]) -> None:
-    """A case that gives M, say, in one way takes back the fixed value of another way."""
+def derivation_for(settings: StudySettings, trial: RadarTrial) -> Derivation:
+    """What `sweeps.run` will resolve the study's points with. A fault raises a ValueError."""
+    for name in LABELS.keys() & settings.free:
+        raise ValueError(f"{name} is the name of a metric. Give the parameter another.")
+    _check_alternatives_in_cases(settings)
+    derivation = checked_derivation(
+        settings.grid,
+        settings.fixed,
+        defaults_of(settings),
+        settings.derived,
+        settings.cases,
+        trial.alternative_parameters,
+        unversioned_parts(settings.functions()),
+    )
+    for name, results in derivation.on_grid(settings.grid).items():
+        if name in derivation.formulas and name not in settings.free:
+            _check_formula(settings, derivation, name, results)
+    return derivation
+
+
+def defaults_of(settings: StudySettings) -> dict[str, Any]:
+    """The defaults that hold at every point, which the store records as such."""
+    defaults = STUDY_DEFAULTS | _keyword_defaults_in_formulas(settings)
+    if not any(map(settings.is_stated, SETTING_M)):
+        defaults["compression_ratio"] = DEFAULT_COMPRESSION_RATIO
+    return defaults
+
+
+def _keyword_defaults_in_formulas(settings: StudySettings) -> dict[str, Any]:
+    """A formula may carry such a default to any point, so an edit of it concerns them all."""
+    formulas = (read_formula(text, {}) for text in settings.derived.values())
+    read = {name for formula in formulas for name in formula.names}
+    defaults = keyword_defaults(settings.functions().values())
+    return {name: default for name, default in defaults.items() if name in read}
+
+
+def _check_alternatives_in_cases(settings: StudySettings) -> None:
+    """A case may replace a fixed value or a default, but no axis, formula or other case."""
     for axis, cases in settings.cases.items():
         for label, case in cases.items():
             with errors_at(f"[cases.{axis}] {label}"):
                 check_given({*case, *settings.grid, *settings.derived})
-            for ways in ALTERNATIVES.values():
-                for other in ways if case.keys() & set(ways) else ():
-                    unset = Parameters.model_fields[other].default
-                    if settings.fixed.get(other, defaults.get(other, unset)) != unset:
-                        case.setdefault(other, unset)
+    for first, second in itertools.combinations(settings.cases, 2):
+        pairs = itertools.product(settings.cases[first].values(), settings.cases[second].values())
+        for one, other in pairs:
+            with errors_at(f"[cases.{first}] and [cases.{second}]"):
+                # One that has a default, such as min_amplitude, gives way to its replacement.
+                check_given([name for name in one | other if STUDY_DEFAULTS.get(name) is None])
 
 
-def derivation_for(settings: StudySettings, defaults: Mapping[str, Any]) -> Derivation:
-    """Raises a ValueError unless each formula gives a value of its parameter at every point."""
-    for name in LABELS.keys() & settings.free:
-        raise ValueError(f"{name} is the name of a metric. Give the parameter another.")
-    derivation = checked_derivation(
-        settings.grid, settings.fixed, defaults, settings.derived, settings.cases
-    )
-    columns = derivation.on_grid(settings.grid)
-    for name in (name for name in derivation.formulas if name not in settings.free):
-        column = columns[name]
-        for number, first in zip(*_to_check(column), strict=True):
-            try:
-                settings.value_of(name, as_parameter(number))
-            except ValueError as error:
-                index = dict(zip(settings.grid, np.unravel_index(first, column.shape), strict=True))
-                axes = derivation.axes_of(name, settings.grid)
-                point = ", ".join(f"{axis} = {settings.grid[axis][index[axis]]}" for axis in axes)
-                is_fraction = settings.kind_of(name) is int and not number.is_integer()
-                raise ValueError(
-                    f"[derived] {name}: {f'at {point}, ' * bool(point)}{error}. "
-                    + ("Put the formula in round()." if is_fraction else "Use max() or min().")
-                ) from None
-    return derivation
+def _check_formula(
+    settings: StudySettings, derivation: Derivation, name: str, results: np.ndarray
+) -> None:
+    """Raise a ValueError unless each of a formula's results is a valid value of its parameter."""
+    for number in _numbers_to_check(results):
+        try:
+            settings.value_of(name, as_parameter(number))
+        except ValueError as error:
+            place = _first_point_with(
+                number, results, settings, derivation.axes_of(name, settings.grid)
+            )
+            is_fraction = settings.kind_of(name) is int and not number.is_integer()
+            remedy = "Put the formula in round()." if is_fraction else "Use max() or min()."
+            at = f"at {place}, " if place else ""
+            raise ValueError(f"[derived] {name}: {at}{error}. {remedy}") from None
 
 
-def _to_check(column: np.ndarray) -> tuple[list[float], list[int]]:
-    """Distinct values, and a flat index of each. Among very many, the extremes and fractions."""
-    distinct, first = np.unique(column, return_index=True)
-    picks = np.arange(len(distinct))
+def _numbers_to_check(results: np.ndarray) -> list[float]:
+    """Each distinct result. Of very many, the least, the greatest and one fraction decide."""
+    distinct = np.unique(results[~np.isnan(results)])  # NaN where the parameter is replaced
     if len(distinct) > MOST_AXIS_VALUES:
-        picks = np.r_[0, -1, np.flatnonzero(distinct != np.rint(distinct))[:1]]
-    return distinct[picks].tolist(), first[picks].tolist()
+        fractions = distinct[distinct != np.rint(distinct)]
+        distinct = np.concatenate([distinct[[0, -1]], fractions[:1]])
+    return distinct.tolist()
+
+
+def _first_point_with(
+    number: float, results: np.ndarray, settings: StudySettings, axes: Sequence[str]
+) -> str:
+    """Such as "delta = 0.25, rho = 0.1". `results` has a dimension for each axis of the grid."""
+    indices = dict(zip(settings.grid, np.argwhere(results == number)[0], strict=True))
+    return ", ".join(f"{axis} = {settings.grid[axis][indices[axis]]}" for axis in axes)

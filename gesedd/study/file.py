@@ -8,32 +8,26 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 import sweeps
 from gesedd.checks import errors_at
 from gesedd.plugins.function import UserFunction
+from gesedd.plugins.spelling import Value, shown, typed
 from gesedd.study import values
 from gesedd.study.bundled import bundled_studies, locate
-from gesedd.study.derived import derivation_for, replace_alternatives
+from gesedd.study.derived import defaults_of, derivation_for
 from gesedd.study.overrides import Override
 from gesedd.study.reader import read_settings
 from gesedd.study.settings import StudySettings
 from gesedd.study.text import parse, read_text
 from gesedd.study.user_files import UserFile, load_user_files, version_key
 from gesedd.study.user_functions import check_shared_keywords
-from gesedd.study.values import Value
 from gesedd.study.versions import parts_of, parts_of_files
 from gesedd.trial.estimates import ESTIMATE_LABELS
 from gesedd.trial.metrics import LABELS
-from gesedd.trial.parameters import PARAMETER_LABELS, STUDY_DEFAULTS, Parameters
+from gesedd.trial.parameters import PARAMETER_LABELS, Parameters, checked_parameters
 from gesedd.trial.radar_trial import RadarTrial
 from gesedd.trial.simulation import MODEL_VERSION
-from gesedd.trial.simulation_parameters import (
-    DEFAULT_COMPRESSION_RATIO,
-    SETTING_M,
-    check_given,
-)
+from gesedd.trial.simulation_parameters import check_given
 from sweeps.extend import Derivation
 
 MOST_TRIAL_BYTES = 64 * 10**9
@@ -51,9 +45,12 @@ class Study:
     source: Mapping[str, Any] | None = None  # the file and the --set values that say all this
 
     def trial(self) -> RadarTrial:
-        arrays = {name: file.array for name, file in self.files.items()}
-        keywords = frozenset({*self.settings.code.keywords, *self.settings.free})
-        return RadarTrial(arrays, self.settings.functions(), keywords)
+        return _trial(self.settings, self.files)
+
+    def arguments_at(self, point: Mapping[str, Value]) -> dict[str, Any]:
+        """What a run passes to the trial at a point. An axis not given has its first value."""
+        first = {name: axis[0] for name, axis in self.settings.grid.items()}
+        return self.derivation.arguments(self.settings.fixed | first | dict(point))
 
     def sweep_arguments(self) -> dict[str, Any]:
         """The keyword arguments of `sweeps.run`, but for the store and the workers."""
@@ -68,7 +65,7 @@ class Study:
                 if key == "metric" or name in settings.grid
             },
         }
-        defaults = _defaults(settings)
+        defaults = defaults_of(settings)
         methods = map(str, settings.given("method", defaults["method"]))
         if self.source:
             attrs["source"] = self.source
@@ -117,34 +114,25 @@ def make_study(
     if "metric" in settings.view:
         with errors_at("[view] metric"):
             settings.view["metric"] = _metric(settings, settings.view["metric"])
-    ways = [name for name in SETTING_M if settings.is_stated(name)]
-    if len(ways) > 1:
-        spare = min(ways, key=settings.overridden.__contains__)
-        raise ValueError(
-            f"{' and '.join(ways)} each set M. Keep one: remove {spare}"
-            + ("." if spare in settings.overridden else f", or add --set {spare}=default.")
-        )
-    check_given([*settings.fixed, *settings.grid, *settings.derived])
+    check_given([*settings.fixed, *settings.grid, *settings.derived], settings.overridden)
     files = load_user_files(settings, path.parent)
-    replace_alternatives(settings, _defaults(settings))
-    derivation = derivation_for(settings, _defaults(settings))
-    fixed = _bundled(settings.fixed)
+    derivation = derivation_for(settings, _trial(settings, files))
     grid = {
         k: v
         for k, v in settings.grid.items()
         if k in (*Parameters.model_fields, *derivation.inputs)
     }
-    points = (_bundled(point | derivation.at(point)) for point in _points_to_check(grid))
-    memory = max(_trial_memory(fixed, point) for point in points)
+    points = (derivation.arguments(settings.fixed | point) for point in _points_to_check(grid))
+    memory = max(_trial_memory(_bundled(point)) for point in points)
     with errors_at("[adaptive]"):
         adaptive = _policy(settings) if settings.adaptive else None
     return Study(path.stem, settings, files, adaptive, derivation, memory)
 
 
-def _defaults(settings: StudySettings) -> dict[str, Any]:
-    if any(map(settings.is_stated, SETTING_M)):
-        return dict(STUDY_DEFAULTS)
-    return STUDY_DEFAULTS | {"compression_ratio": DEFAULT_COMPRESSION_RATIO}
+def _trial(settings: StudySettings, files: Mapping[str, UserFile]) -> RadarTrial:
+    arrays = {name: file.array for name, file in files.items()}
+    keywords = frozenset({*settings.code.keywords, *settings.free})
+    return RadarTrial(arrays, settings.functions(), keywords)
 
 
 def _given_with(settings: StudySettings, plugin: UserFunction) -> list[str]:
@@ -190,7 +178,7 @@ def _metric(settings: StudySettings, written: Any) -> str:
     except ValueError:
         if not any(one.role in ("method", "metrics") for one in settings.functions().values()):
             raise
-    return values.text(written)
+    return typed(str, written)
 
 
 def _points_to_check(grid: Mapping[str, list[Value]]) -> Iterator[dict[str, Value]]:
@@ -205,19 +193,15 @@ def _points_to_check(grid: Mapping[str, list[Value]]) -> Iterator[dict[str, Valu
     return (dict(zip(grid, point, strict=True)) for point in points)
 
 
-def _trial_memory(fixed: Mapping[str, Value], point: Mapping[str, Value]) -> int:
+def _trial_memory(point: Mapping[str, Value]) -> int:
     """Check that a point's values go together and fit the limit. Infeasible ones cost nothing."""
     try:
-        parameters = Parameters.model_validate({**fixed, **point})
+        parameters = checked_parameters(**point)
         size = 0 if parameters.infeasibility() else parameters.memory_bytes()
-    except ValidationError as error:
-        raise ValueError(values.reason(error)) from error
     except OverflowError as error:
-        raise ValueError(
-            f"a number among {values.shown({**fixed, **point})} is too large"
-        ) from error
+        raise ValueError(f"a number among {shown(point)} is too large") from error
     if size > MOST_TRIAL_BYTES:
-        stated = ", ".join(f"{name} = {value}" for name, value in {**fixed, **point}.items())
+        stated = ", ".join(f"{name} = {value}" for name, value in point.items())
         raise ValueError(
             f"one trial with {stated} would need about {size / 1e9:,.0f} GB of memory, and the "
             f"limit is {MOST_TRIAL_BYTES / 1e9:.0f} GB. Lower n_samples, n_pulses or n_targets, or "

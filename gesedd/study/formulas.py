@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from gesedd.study import values
+from gesedd.plugins.spelling import shown
 from gesedd.study.text import plain_name
 from sweeps.extend import Formula
 
@@ -28,7 +28,7 @@ def read_formula(written: Any, spellings: Mapping[str, str]) -> Formula:
     text = str(written) if type(written) in (int, float) else written
     if not isinstance(text, str):
         raise ValueError(
-            f'{values.shown(written)} should be one formula in quotes, such as "n_pulses / 4"'
+            f'{shown(written)} should be one formula in quotes, such as "n_pulses / 4"'
         )
     return Formula(_WORD.sub(respelt, text.replace("\u2212", "-")))
 

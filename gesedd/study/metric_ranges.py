@@ -43,10 +43,14 @@ _MISSES: dict[Any, Any] = {"hit_rate": 0, "detection_rate": 0} | dict.fromkeys(
 )
 
 
+def is_of_radar_trial(dataset: xr.Dataset) -> bool:
+    function = dataset.attrs.get("function")
+    return isinstance(function, Mapping) and function.get("name") == "RadarTrial"
+
+
 def with_metric_ranges(dataset: xr.Dataset) -> xr.Dataset:
     """The dataset with a range in the label of each bundled metric that says nothing of one."""
-    function = dataset.attrs.get("function")
-    if not isinstance(function, Mapping) or function.get("name") != "RadarTrial":
+    if not is_of_radar_trial(dataset):
         return dataset
     completed = dataset.copy()
     for name, label in _RANGES.items():

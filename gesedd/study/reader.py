@@ -8,12 +8,12 @@ from typing import Any
 
 from gesedd.checks import errors_at
 from gesedd.plugins.naming import with_names
+from gesedd.plugins.spelling import Value, shown, typed
 from gesedd.study import values
 from gesedd.study.formulas import names_read, read_formula, with_known_texts
 from gesedd.study.overrides import Override, typed_override
 from gesedd.study.settings import StudySettings
 from gesedd.study.text import plain_name
-from gesedd.study.values import Value
 from gesedd.trial.parameters import Parameters
 from gesedd.trial.radar_trial import ROLES
 
@@ -80,7 +80,7 @@ def _entries(document: Mapping[str, Any]) -> Iterator[Override]:
 
 
 def _printable(name: str) -> str:
-    return name if name.isprintable() and 0 < len(name) <= 60 else values.shown(name)
+    return name if name.isprintable() and 0 < len(name) <= 60 else shown(name)
 
 
 def _only(written: Any) -> Any:
@@ -169,7 +169,7 @@ class _Reader:
             settings.adaptive[name] = written
         elif table == "view":
             key, text = values.choice(name, _VIEW_KEYS), _only(written)
-            settings.view[key] = text if key == "metric" else self._parameter(values.text(text))
+            settings.view[key] = text if key == "metric" else self._parameter(typed(str, text))
         elif table == "cases":
             self._put_cases(name, written)
         elif settings.stated(name := self._parameter(name)) or name in settings.derived:
@@ -269,21 +269,19 @@ class _Reader:
                 f"{', '.join(_SCALARS)} and the tables {', '.join(f'[{t}]' for t in _TABLES)}."
             )
         if key == "title":
-            self.settings.title = "" if written == "" else values.text(written)
+            self.settings.title = "" if written == "" else typed(str, written)
         elif key == "keep_estimates":
-            self.settings.keep_estimates = bool(values.typed(bool, _only(written)))
+            self.settings.keep_estimates = typed(bool, _only(written))
         elif key == "metrics":
             self.settings.metrics = list(map(self._metrics_function, _listed(written)))
-        elif (number := values.whole_number(_only(written))) < (least := int(key == "trials")):
-            raise ValueError(f"{values.shown(written)} should be {least} or more")
         else:
-            setattr(self.settings, key, number)
+            setattr(self.settings, key, values.count(_only(written), least=int(key == "trials")))
 
     def _metrics_function(self, written: Any) -> str:
         if name := self.settings.code.name_of("metrics", written, self.folders):
             return name
         raise ValueError(
-            f'{values.shown(written)} names no function. Write "mine.py:my_metrics"; the bundled '
+            f'{shown(written)} names no function. Write "mine.py:my_metrics"; the bundled '
             "metrics are always stored."
         )
 

@@ -5,7 +5,10 @@ import os
 import xarray as xr
 
 import sweeps
-from gesedd.study.metric_ranges import with_metric_ranges
+from gesedd.study.metric_ranges import is_of_radar_trial, with_metric_ranges
+from gesedd.trial.parameters import PARAMETER_LABELS
+from gesedd.trial.simulation_parameters import ALTERNATIVES
+from sweeps.extend import with_alternatives
 
 
 def open(store: str | os.PathLike[str]) -> xr.Dataset:
@@ -15,7 +18,14 @@ def open(store: str | os.PathLike[str]) -> xr.Dataset:
     `status`: 0 pending, 1 done, 2 failed, 3 infeasible. xarray keeps the word `method` for itself,
     so select a method with `results.sel(estimator="gesedd1")`.
     """
-    return with_estimator(with_metric_ranges(sweeps.open(store)))
+    return with_estimator(completed(sweeps.open(store)))
+
+
+def completed(dataset: xr.Dataset) -> xr.Dataset:
+    """With what a store of an earlier release does not record. The store is left as it is."""
+    if not is_of_radar_trial(dataset):
+        return dataset
+    return with_alternatives(with_metric_ranges(dataset), ALTERNATIVES, PARAMETER_LABELS)
 
 
 def with_estimator(dataset: xr.Dataset) -> xr.Dataset:

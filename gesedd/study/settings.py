@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gesedd.plugins.function import UserFunction
+from gesedd.plugins.spelling import Value
 from gesedd.study import values
 from gesedd.study.user_functions import UserFunctions
-from gesedd.study.values import Value
 from gesedd.trial.parameters import Parameters
 
 DEFAULT_TRIALS = 100
@@ -67,7 +67,7 @@ class StudySettings:
         if name in self.free:
             return values.free_value(written)
         # Each function that has the keyword must accept the value.
-        checked = [values.keyword_value(keyword, written) for keyword in self.code.keywords[name]]
+        checked = [keyword.value_of(written) for keyword in self.code.keywords[name]]
         return checked[0]
 
     def functions(self) -> dict[str, UserFunction]:

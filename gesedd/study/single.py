@@ -55,8 +55,7 @@ def simulate(
     keys = {name: v for name, v in {"seed": seed, "metrics": metrics}.items() if v is not None}
     overrides = keyword_overrides("", keys | parameters)
     with errors_at("trial"):
-        if (trial := values.whole_number(trial)) < 0:
-            raise ValueError(f"{trial} should be 0 or more")
+        trial = values.count(trial, least=0)
     if study is None:
         return draw_trial(make_study(Path("defaults"), {}, overrides), trial)
     return draw_trial(load_study(study, overrides), trial)
@@ -117,5 +116,4 @@ def _only_point(study: Study) -> dict[str, Any]:
             f"a capture is one point of the grid. Choose it, as in: {choices} (in Python, as "
             "keywords)"
         )
-    point = {name: axis[0] for name, axis in grid.items()}
-    return study.derivation.arguments(study.settings.fixed | point)
+    return study.arguments_at({})

@@ -42,9 +42,9 @@ class StoredTrial(RadarTrial):
 
     recorded: Mapping[str, Any] = field(default_factory=dict)
 
-    def simulated(self, rng: np.random.Generator, **values: Any) -> SimulatedTrial:
+    def _drawn(self, rng: np.random.Generator, values: Mapping[str, Any]) -> SimulatedTrial:
         self.check(values)
-        return super().simulated(rng, **values)
+        return super()._drawn(rng, values)
 
     def lacks(self, part: str) -> str | None:
         """Why the cells of the store's part of this name cannot be computed again, if so."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gesedd.study.results import completed
 from gesedd.trial.estimates import TARGET_FIELDS, TARGETS
 from sweeps.extend import DONE, details_table, warn
 
@@ -33,7 +34,7 @@ def targets(store: str | os.PathLike[str] | xr.Dataset) -> pd.DataFrame:
     hit
         Whether that estimate is within `hit_tolerance` of it.
     """
-    table, sweep = details_table(store, TARGETS, TARGET_FIELDS, "target")
+    table, sweep = details_table(store, TARGETS, TARGET_FIELDS, "target", completed)
     has_targets = sweep["hit_rate"].notnull() if "hit_rate" in sweep else False
     scored = int(((sweep["status"] == DONE) & has_targets).sum())
     if (lacking := scored - int((table["target"] == 0).sum())) > 0:

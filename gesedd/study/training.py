@@ -59,17 +59,16 @@ def training_set(
         `raw_matrix` too. What changes from pulse to pulse is `matrices` (P x M x N) or `pulses`.
     """
     overrides = keyword_overrides("", parameters | ({} if seed is None else {"seed": seed}))
-    numbers = {"trials": (trials, 1), "first": (first, 0)}
-    for name, (number, least) in numbers.items():
-        with errors_at(name):
-            if values.whole_number(number) < least:
-                raise ValueError(f"{number} should be {least} or more")
+    with errors_at("trials"):
+        trials = values.count(trials, least=1)
+    with errors_at("first"):
+        first = values.count(first, least=0)
     if study is None:
         loaded = make_study(Path("defaults"), {}, overrides)
     else:
         loaded = load_study(os.fspath(study), overrides)
     path = None if output is None else Path(output)
-    return draw_training_set(loaded, range(int(first), int(first) + int(trials)), path)
+    return draw_training_set(loaded, range(first, first + trials), path)
 
 
 def draw_training_set(study: Study, numbers: range, output: Path | None) -> dict[str, np.ndarray]:
@@ -79,7 +78,9 @@ def draw_training_set(study: Study, numbers: range, output: Path | None) -> dict
         raise ValueError(f"{output} must be an .npz or .mat file in a folder that exists")
     axes = simulated_axes(study)
     arrays = _Arrays(len(numbers), axes, for_matlab=suffix == ".mat")
-    trial, points = study.trial(), _points(study, axes)
+    combinations = itertools.product(*(study.settings.grid[axis] for axis in axes))
+    places = [dict(zip(axes, values, strict=True)) for values in combinations]
+    trial, points = study.trial(), [study.arguments_at(place) for place in places]
     with_raw = any(trial.parameters(point).has_noise_before_receiver for point in points)
     scenes = []
     for row, number in enumerate(numbers):
@@ -95,20 +96,12 @@ def draw_training_set(study: Study, numbers: range, output: Path | None) -> dict
     by_trial, shared = arrays.by_trial, arrays.shared
     by_trial |= {f"true_{key}": _padded([getattr(one, key) for one in scenes]) for key in _TRUTH}
     for axis in axes:
-        by_trial[axis] = np.array([points[number % len(points)][axis] for number in numbers])
+        taken = [point.get(axis, np.nan) for point in points]  # NaN where it is replaced
+        by_trial[axis] = np.array([taken[number % len(points)] for number in numbers])
     if output:
         as_written = _trials_last(by_trial) if suffix == ".mat" else by_trial
         write_variables(output, as_written | shared)
     return by_trial | shared
-
-
-def _points(study: Study, axes: list[str]) -> list[dict[str, Any]]:
-    """All values at each point of the grid of `axes`."""
-    grid = study.settings.grid
-    common = study.settings.fixed | {name: axis[0] for name, axis in grid.items()}
-    combinations = itertools.product(*(grid[name] for name in axes))
-    points = [common | dict(zip(axes, values, strict=True)) for values in combinations]
-    return [point | study.derivation.at(point) for point in points]
 
 
 def _radar(problem: RadarProblem, with_raw: bool, cache: Cache) -> dict[str, np.ndarray]:

@@ -3,14 +3,16 @@
 import ast
 import hashlib
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
-from gesedd.plugins.function import USER_METRICS, UserFunction, part_name
+from gesedd.plugins.function import UserFunction, part_name
 from gesedd.plugins.matlab.function import MatlabFunction
 from gesedd.study.user_files import UserFile, version_key
 from gesedd.trial.methods import METHODS
-from gesedd.trial.parameters import STUDY_DEFAULTS, Parameters
+from gesedd.trial.parameters import STUDY_DEFAULTS
+from gesedd.trial.user_parts import NO_METRICS, unversioned_parts
 from sweeps.extend import Part, fingerprint
 
 # What every bundled method had before stores recorded a version for each.
@@ -36,38 +38,12 @@ def parts_of(methods: Iterable[str], functions: Mapping[str, UserFunction]) -> t
         for name in methods
         if name in METHODS
     ]
-    metrics = [plugin for plugin in functions.values() if plugin.role == "metrics"]
-    for plugin in functions.values():
-        if plugin.role != "metrics":
-            details, where = details_of(plugin), {plugin.role: plugin.name}
-            parts.append(
-                Part(
-                    plugin.part,
-                    version_of(details),
-                    where,
-                    details,
-                    defaults=_defaults_of_functions([plugin]),
-                    functions=(plugin.function,),
-                )
-            )
-    # One part for them all, so that adding or removing a function is a change too.
-    details = {k: v for plugin in metrics for k, v in details_of(plugin).items()}
-    version = version_of(details) if metrics else "none"
-    defaults = _defaults_of_functions(metrics)
-    own = tuple(plugin.function for plugin in metrics)
-    return (
-        *parts,
-        Part(
-            USER_METRICS,
-            version,
-            {},
-            details,
-            "none",
-            defaults=defaults,
-            functions=own,
-            scores_only=True,
-        ),
-    )
+    for part in unversioned_parts(functions):
+        plugins = [plugin for plugin in functions.values() if plugin.part == part.name]
+        details = {k: v for plugin in plugins for k, v in details_of(plugin).items()}
+        version = version_of(details) if plugins else NO_METRICS
+        parts.append(replace(part, version=version, details=details))
+    return tuple(parts)
 
 
 def parts_of_files(files: Mapping[str, UserFile]) -> tuple[Part, ...]:
@@ -104,16 +80,6 @@ def _defaults_of_method(name: str) -> dict[str, object]:
     """Those defaults of a bundled method that the study as a whole does not record."""
     fields = METHODS[name].settings.model_fields
     return {key: field.default for key, field in fields.items() if key not in STUDY_DEFAULTS}
-
-
-def _defaults_of_functions(functions: Iterable[UserFunction]) -> dict[str, object]:
-    """The same for a user's functions. A keyword named as a bundled parameter has its default."""
-    return {
-        name: Parameters.model_fields.get(name, keyword).default
-        for plugin in functions
-        for name, keyword in plugin.keywords.items()
-        if name not in STUDY_DEFAULTS
-    }
 
 
 def _source_digest(module: ModuleType) -> str:

@@ -16,9 +16,8 @@ from sweeps.extend import (
     Failed,
     curve_crossings,
     default_statistic,
-    derived_at,
+    derivation_of,
     metric_names,
-    settings_of,
     value_of_failed,
 )
 
@@ -72,7 +71,7 @@ def is_radar(dataset: xr.Dataset) -> bool:
 
 def parameters_at(dataset: xr.Dataset, point: Mapping[str, Any]) -> Parameters:
     """The parameters at a point of a store, or of a selection of one. Nothing is validated."""
-    values = settings_of(dataset) | dict(point) | derived_at(dataset, point)
+    values = derivation_of(dataset).resolve(point).parameters()
     return Parameters.model_construct(
         **{name: value for name, value in values.items() if name in Parameters.model_fields}
     )

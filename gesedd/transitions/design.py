@@ -24,8 +24,12 @@ _WIDENING = 8
 
 @dataclass(frozen=True)
 class Design:
-    """`best` is the highest success rate that was seen, and `trials` how many were run."""
+    """`best` is the highest success rate that was seen, and `trials` how many were run.
 
+    `values` has every parameter with a value, users' keywords too, at the least value of the axis.
+    """
+
+    values: dict[str, Any]
     parameters: Parameters
     crossing: Crossing
     best: float
@@ -117,12 +121,13 @@ def find_designs(
 
 def _design(study: Study, dataset: xr.Dataset, method: Any) -> Design:
     axis = study.adaptive.axis
-    values = {**study.settings.fixed, "method": method, axis: _LEAST[axis]}
-    parameters = study.trial().parameters(values)
+    point = {"method": method, axis: _LEAST[axis]}
+    parameters = study.trial().parameters(study.arguments_at(point))
+    known = study.derivation.resolve(point).parameters()
     # A store that the user names may hold other designs too.
-    known = dict(parameters) | values
     others = [name for name in dataset["status"].dims[:-1] if name != axis and name in known]
     dataset = dataset.sel({name: [known[name]] for name in others})
     crossing = find_boundary(dataset, "success", axis, study.adaptive.level).places[0].crossing
     rates = sweeps.summarize(dataset, "success")
-    return Design(parameters, crossing, float(np.nanmax(rates["value"])), int(rates["count"].sum()))
+    best, trials = float(np.nanmax(rates["value"])), int(rates["count"].sum())
+    return Design(known, parameters, crossing, best, trials)

@@ -1,11 +1,9 @@
 """What the intervals of a radar study are over."""
 
-from typing import Any
-
 import xarray as xr
 
 from gesedd.transitions.boundary import is_radar
-from sweeps.extend import settings_of
+from gesedd.trial.stored_values import values_of
 
 # Those that no draw changes: a band of Fourier coefficients, and a user's matrix.
 _NOT_RANDOM = ("xampling", "file")
@@ -15,9 +13,9 @@ def interval_scope(dataset: xr.Dataset) -> str:
     """A sentence on what is random in the trials; empty for a sweep that is not of the radar."""
     if not is_radar(dataset):
         return ""
-    redrawn = set(map(bool, _values(dataset, "redraw_receiver")))
-    varies = any(_values(dataset, "vary_receiver"))
-    if all(name in _NOT_RANDOM for name in _values(dataset, "receiver")):
+    redrawn = set(map(bool, values_of(dataset, "redraw_receiver")))
+    varies = any(values_of(dataset, "vary_receiver"))
+    if all(name in _NOT_RANDOM for name in values_of(dataset, "receiver")):
         these = "these receivers" if varies else "this one receiver"
         return f"Intervals are over scenes and noise, for {these}."
     if redrawn == {True}:
@@ -36,9 +34,3 @@ def interval_scope(dataset: xr.Dataset) -> str:
         "Intervals are over scenes and noise, and over the receivers drawn only where "
         "redraw_receiver is true."
     )
-
-
-def _values(dataset: xr.Dataset, name: str) -> list[Any]:
-    if name in dataset.coords:
-        return list(dataset[name].values.ravel())
-    return [settings_of(dataset).get(name)]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from gesedd.model.fluctuation import PULSE_TO_PULSE
+from gesedd.trial.stored_values import values_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,10 +23,7 @@ _EFFECTS: dict[str, tuple[str, Callable[[Any], bool]]] = {
 
 def bound_omits(dataset: "xr.Dataset") -> list[str]:
     """Those that are present at some point of a store, or of a selection of one."""
-    stated = {**dataset.attrs.get("defaults", {}), **dataset.attrs.get("fixed", {})}
-    values = {name: [value] for name, value in stated.items()}
-    values |= {name: coord.values.ravel().tolist() for name, coord in dataset.coords.items()}
     present = (
-        words for name, (words, on) in _EFFECTS.items() if any(map(on, values.get(name, ())))
+        words for name, (words, on) in _EFFECTS.items() if any(map(on, values_of(dataset, name)))
     )
     return list(dict.fromkeys(present))

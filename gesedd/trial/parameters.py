@@ -5,17 +5,19 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any, Literal, get_args, get_origin
 
-from pydantic import create_model
+from pydantic import ValidationError, create_model
 from pydantic.fields import FieldInfo
 
 from gesedd.methods.declaration import Method
 from gesedd.model.memory import COMPLEX_BYTES
 from gesedd.model.parameter import ParameterSet, parameter
+from gesedd.plugins.spelling import fault_in
 from gesedd.trial.cache import POINTS_KEPT
 from gesedd.trial.memory import problem_size, trial_memory
 from gesedd.trial.methods import METHODS
 from gesedd.trial.scoring import ScoringParameters
 from gesedd.trial.simulation_parameters import WAYS_TO_GIVE_M
+from sweeps import Infeasible
 
 __all__ = [
     "METHOD_SETTINGS",
@@ -23,6 +25,7 @@ __all__ = [
     "STUDY_DEFAULTS",
     "WAYS_TO_GIVE_M",
     "Parameters",
+    "checked_parameters",
     "choices_of",
 ]
 
@@ -66,7 +69,10 @@ _WithSettings: Any = create_model("WithSettings", __base__=_MethodChoice, **METH
 
 @lru_cache(maxsize=POINTS_KEPT, typed=True)
 def _checked(settings: type[ParameterSet], /, **given: Any) -> ParameterSet:
-    return settings(**given)
+    try:
+        return settings(**given)
+    except ValidationError as error:
+        raise InvalidPoint(fault_in(error)) from None
 
 
 class Parameters(_WithSettings, _MethodChoice):
@@ -87,6 +93,22 @@ class Parameters(_WithSettings, _MethodChoice):
         size, method = problem_size(self), METHODS.get(self.method)
         of_method = method.memory(size, self.method_settings()) if method else 0
         return COMPLEX_BYTES * trial_memory(self, size, of_method)
+
+
+class InvalidPoint(ValueError, Infeasible):
+    """Values that must not stand together.
+
+    A study with such a point is refused. Of a very large grid only some points are checked, and
+    one that is found later is marked infeasible.
+    """
+
+
+def checked_parameters(**values: Any) -> Parameters:
+    """As `Parameters(**values)`, but a fault is told in one line."""
+    try:
+        return Parameters(**values)
+    except ValidationError as error:
+        raise InvalidPoint(fault_in(error)) from None
 
 
 # The defaults that hold at every point of a study, which its store records as such. A setting whose

@@ -75,6 +75,20 @@ class _ReceiverDesign:
         return draw_receiver(kind, m, n, rng, *self.values)
 
 
+@dataclass(frozen=True)
+class _Variation:
+    receiver_varies: bool
+    waveform_varies: bool
+
+
+@dataclass(frozen=True)
+class RadarOutline:
+    """Enough of a radar to ask a method's assumptions of."""
+
+    dictionary: _Variation
+    train: PulseTrain
+
+
 def draw_radar(
     p: SimulationParameters,
     draws: Draws,
@@ -83,23 +97,65 @@ def draw_radar(
     cache: Cache,
 ) -> tuple[Dictionary, PulseTrain]:
     """The trial's own radar if that is redrawn, and else the study's."""
-    seed = draws[0] if p.receiver_seed is None else p.receiver_seed
-    radar = RadarDraws(seed, draws[1] if p.redraw_receiver else None)
-    keep = 1 if p.redraw_receiver or is_large(p) else _SMALL_RADARS_KEPT
+    radar, keep = _radar_draws(p, draws), _radars_kept(p)
+    waveforms = _draw_waveforms(p, radar, files, user, cache, keep)
+    dictionary = cache(_dictionary, keep)(_receiver_design(p, files, user), waveforms, radar)
+    return dictionary, _draw_train(p, radar, user, cache, keep)
 
+
+def outline_radar(
+    p: SimulationParameters,
+    draws: Draws,
+    files: Mapping[str, np.ndarray],
+    user: UserParts,
+    cache: Cache,
+) -> RadarOutline:
+    """As `draw_radar`, and infeasible where that is, but without the cost of any receiver."""
+    radar, keep = _radar_draws(p, draws), _radars_kept(p)
+    waveforms = _draw_waveforms(p, radar, files, user, cache, keep)
+    variation = _Variation(_receiver_design(p, files, user).count > 1, len(waveforms) > 1)
+    return RadarOutline(variation, _draw_train(p, radar, user, cache, keep))
+
+
+def _radar_draws(p: SimulationParameters, draws: Draws) -> RadarDraws:
+    seed = draws[0] if p.receiver_seed is None else p.receiver_seed
+    return RadarDraws(seed, draws[1] if p.redraw_receiver else None)
+
+
+def _radars_kept(p: SimulationParameters) -> int:
+    return 1 if p.redraw_receiver or is_large(p) else _SMALL_RADARS_KEPT
+
+
+def _draw_waveforms(
+    p: SimulationParameters,
+    radar: RadarDraws,
+    files: Mapping[str, np.ndarray],
+    user: UserParts,
+    cache: Cache,
+    keep: int,
+) -> tuple[Waveform, ...]:
     if user.waveform:
         longest = math.floor((1 - p.delay_span) * p.n_samples + 1e-9)
         sizes = p.n_sent, p.pulse_samples, longest, p.n_samples
-        waveforms = cache(_user_waveforms, keep)(user.waveform, *sizes, radar)
-    else:
-        sizes_of_one = p.pulse_samples, p.n_samples
-        waveforms = cache(_waveforms, _SMALL_RADARS_KEPT)(_waveform_kind(p, files), *sizes_of_one)
-    dictionary = cache(_dictionary, keep)(_receiver_design(p, files, user), waveforms, radar)
+        return cache(_user_waveforms, keep)(user.waveform, *sizes, radar)
+    kind = _waveform_kind(p, files)
+    return cache(_waveforms, _SMALL_RADARS_KEPT)(kind, p.pulse_samples, p.n_samples)
 
+
+def _draw_train(
+    p: SimulationParameters, radar: RadarDraws, user: UserParts, cache: Cache, keep: int
+) -> PulseTrain:
     if p.n_sent == p.n_pulses and not p.pri_stagger and not user.pulse_times:
-        return dictionary, cache(uniform_train, _SMALL_RADARS_KEPT)(p.n_pulses, p.doppler_span)
-    timing = p.n_sent, p.n_pulses, p.n_samples, p.pri_stagger, p.doppler_span
-    return dictionary, cache(_pulse_train, keep)(user.pulse_times, *timing, radar)
+        train = cache(uniform_train, _SMALL_RADARS_KEPT)(p.n_pulses, p.doppler_span)
+    else:
+        timing = p.n_sent, p.n_pulses, p.n_samples, p.pri_stagger, p.doppler_span
+        train = cache(_pulse_train, keep)(user.pulse_times, *timing, radar)
+    if p.doppler_span > 1 and train.has_doppler and train.is_periodic:
+        warn(
+            "doppler_span is above 1, but the pulses are whole PRIs apart, so Dopplers one PRF "
+            "apart give the same echo and no method can tell them apart. Set pri_stagger."
+        )
+    return train
 
 
 def is_large(p: SimulationParameters) -> bool:

@@ -12,24 +12,32 @@ import numpy as np
 
 from gesedd.analysis.scores import Matching
 from gesedd.kernel import load_kernels
-from gesedd.methods.declaration import Method
+from gesedd.methods.declaration import Method, Radar
 from gesedd.model.targets import Targets
 from gesedd.plugins.function import BoundFunction, UserFunction
 from gesedd.plugins.matlab.function import close_sessions, start_sessions
+from gesedd.plugins.parameter_reads import parameters_read
 from gesedd.search.problem import Problem
 from gesedd.trial.cache import POINTS_KEPT, Cache
 from gesedd.trial.estimates import TARGETS, MethodOutput, target_rows, true_columns
 from gesedd.trial.methods import METHODS
 from gesedd.trial.metrics import BOUNDS
-from gesedd.trial.parameters import METHOD_SETTINGS, Parameters, choices_of
-from gesedd.trial.radar_design import UserParts
-from gesedd.trial.scenario import Scenario, draw_scenario
+from gesedd.trial.parameters import METHOD_SETTINGS, Parameters, checked_parameters, choices_of
+from gesedd.trial.point import Point
+from gesedd.trial.radar_design import UserParts, outline_radar
+from gesedd.trial.scenario import Scenario, draw_scenario, feasible_law
 from gesedd.trial.scoring import ONLY_FOR_SCORING, pose, theorem_metrics
 from gesedd.trial.simulated import SimulatedTrial, all_metrics
-from gesedd.trial.simulation_parameters import SHARING_A_RECEIVER
+from gesedd.trial.simulation_parameters import (
+    ALTERNATIVES,
+    DEFAULT_COMPRESSION_RATIO,
+    SHARING_A_RECEIVER,
+)
+from gesedd.trial.streams import draws_of
 from gesedd.trial.user_method import run_on_trial
+from gesedd.trial.user_parts import unversioned_parts
 from sweeps import Infeasible
-from sweeps.extend import Part
+from sweeps.extend import Derivation, Part
 
 SIMULATED_ROLES = tuple(part.name for part in fields(UserParts))
 ROLES = ("method", *SIMULATED_ROLES)
@@ -73,9 +81,19 @@ class RadarTrial:
             return theorem_metrics(p, self._scenario(p, rng, values))
         if not self.keeps_estimates:
             return self.scored(rng, **values).metrics
-        trial = self.simulated(rng, **values)
-        output = self._estimate(trial, pose(trial.parameters, trial._seen), values)
+        trial = self._drawn(rng, values)
+        output = self._estimate(trial, self._problem(trial), values)
         return self._results(trial, output) | output.as_kept()
+
+    def validate_point(self, rng: np.random.Generator, /, **values: Any) -> None:
+        """Raise a ValueError for an invalid value, and Infeasible as the trial would."""
+        p = self.parameters(values)
+        for plugin in self.functions.values():
+            for name in (plugin.keywords.keys() & values.keys()) - _NAMES:
+                plugin.keywords[name].value_of(values[name])
+        feasible_law(p)
+        radar = outline_radar(p, draws_of(rng), self.files, self._user_parts(p, values), self.cache)
+        _require_assumptions(p, radar)
 
     def rescore(
         self, rng: np.random.Generator, kept: Mapping[str, Any], /, **values: Any
@@ -91,8 +109,13 @@ class RadarTrial:
 
     def _drawn(self, rng: np.random.Generator, values: Mapping[str, Any]) -> SimulatedTrial:
         p = self.parameters(values)
-        calls = tuple(self._call(plugin.name, values) for plugin in self._user_metrics)
-        return SimulatedTrial(p, self._scenario(p, rng, values), self.cache, calls)
+        point = Point(self._derivation, values, self._own_keywords)
+        calls = tuple(map(point.bound, self._user_metrics))
+        return SimulatedTrial(p, point, self._scenario(p, rng, values), self.cache, calls)
+
+    def _problem(self, trial: SimulatedTrial) -> Problem:
+        _require_assumptions(trial._checked, trial._scenario)
+        return pose(trial._checked, trial._seen)
 
     def scored(self, rng: np.random.Generator, **values: Any) -> ScoredTrial:
         """The trial at these values, with all that led to its metrics."""
@@ -100,9 +123,8 @@ class RadarTrial:
             raise ValueError(
                 "this point runs no estimator (method = none), so there is nothing to show"
             )
-        trial = self.simulated(rng, **values)
-        p, seen = trial.parameters, trial._seen
-        problem, scene = pose(p, seen), seen.simulation.scenario.scene
+        trial = self._drawn(rng, values)
+        p, problem, scene = trial._checked, self._problem(trial), trial._scenario.scene
         output = self._estimate(trial, problem, values)
         matching, metrics = all_metrics(trial, output.found, output.diagnostics)
         metrics["seconds"] = output.seconds
@@ -111,10 +133,8 @@ class RadarTrial:
     def _estimate(
         self, trial: SimulatedTrial, problem: Problem, values: Mapping[str, Any]
     ) -> MethodOutput:
-        p, seen = trial.parameters, trial._seen
+        p, seen = trial._checked, trial._seen
         if method := METHODS.get(p.method):
-            if reason := method.obstacle(problem):
-                raise Infeasible(reason)
             self._load_kernels(method)
             scene = seen.simulation.scenario.scene
             settings = p.method_settings()
@@ -132,7 +152,7 @@ class RadarTrial:
     ) -> dict[str, Any]:
         matching, metrics = all_metrics(trial, output.found, output.diagnostics, bounds)
         truth = self.cache(true_columns)(trial._scenario)
-        rows = target_rows(truth, matching, trial.parameters.n_samples)
+        rows = target_rows(truth, matching, trial._checked.n_samples)
         return {**metrics, "seconds": output.seconds, TARGETS: rows}
 
     @cached_property
@@ -162,7 +182,42 @@ class RadarTrial:
         used = set(METHODS[method].settings.model_fields if method in METHODS else ())
         for plugin in filter(None, [*chosen, *self._user_metrics]):
             used.update(plugin.keywords)
-        return {*METHOD_SETTINGS, *self.keywords} - used
+        return {*METHOD_SETTINGS, *self.keywords} - used - self._read_by_metrics
+
+    @cached_property
+    def _read_by_metrics(self) -> set[str]:
+        """Those that a user's metrics may take from `simulation.parameters`."""
+        found = set()
+        for plugin in self._user_metrics:
+            names = parameters_read(plugin.function)
+            # A method, such as `model_dump`, may read them all.
+            if names is None or any(callable(getattr(Parameters, name, None)) for name in names):
+                return {*_NAMES, *self._own_keywords}
+            found |= names
+        return found & {*_NAMES, *self._own_keywords}
+
+    @cached_property
+    def alternative_parameters(self) -> dict[str, Any]:
+        """What a choice replaces for us keeps its value if a user's function simulates with it."""
+        simulating = (one for one in self.functions.values() if one.role in SIMULATED_ROLES)
+        read = {name for plugin in simulating for name in plugin.keywords}
+        return {
+            quantity: ways
+            for quantity, ways in ALTERNATIVES.items()
+            if read.isdisjoint(ways) or all(isinstance(way, str) for way in ways)
+        }
+
+    @cached_property
+    def _derivation(self) -> Derivation:
+        """What completes the values that a trial is passed."""
+        defaults = _DEFAULTS | {"compression_ratio": DEFAULT_COMPRESSION_RATIO}
+        parts = {part.name: part.record() for part in unversioned_parts(self.functions)}
+        derivation = Derivation(settings=defaults, alternatives=self.alternative_parameters)
+        return derivation.with_parts(parts)
+
+    @cached_property
+    def _own_keywords(self) -> set[str]:
+        return {name for plugin in self.functions.values() for name in plugin.keywords} - _NAMES
 
     def start_worker(self) -> None:
         """Do here what must not count against a trial's time limit."""
@@ -202,20 +257,29 @@ class RadarTrial:
     def parameters(self, values: Mapping[str, Any]) -> Parameters:
         bundled = {k: v for k, v in values.items() if k not in self.keywords}
         is_plain = _PLAIN.issuperset(map(type, bundled.values()))
-        return (self.cache(Parameters, POINTS_KEPT) if is_plain else Parameters)(**bundled)
+        check = self.cache(checked_parameters, POINTS_KEPT) if is_plain else checked_parameters
+        return check(**bundled)
 
     def _scenario(
         self, p: Parameters, rng: np.random.Generator, values: Mapping[str, Any]
     ) -> Scenario:
+        return draw_scenario(p, rng, self.files, self._user_parts(p, values), self.cache)
+
+    def _user_parts(self, p: Parameters, values: Mapping[str, Any]) -> UserParts:
         calls = {
             role: self._call(name, values)
             for role in SIMULATED_ROLES
             if (name := getattr(p, role)) in self.functions and self.functions[name].role == role
         }
-        return draw_scenario(p, rng, self.files, UserParts(**calls), self.cache)
+        return UserParts(**calls)
 
     def _call(self, name: str, values: Mapping[str, Any]) -> BoundFunction:
         """A keyword with the name of a bundled parameter has the study's value, given or not."""
         if name not in self.functions:
             raise ValueError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
         return self.functions[name].given({**_DEFAULTS, **values})
+
+
+def _require_assumptions(p: Parameters, radar: Radar) -> None:
+    if p.method in METHODS and (reason := METHODS[p.method].obstacle(radar)):
+        raise Infeasible(reason)

@@ -52,7 +52,7 @@ def draw_scenario(
     cache: Cache,
 ) -> Scenario:
     """Draw the radar and the targets; `files` holds the arrays that the parameters name."""
-    law = cache(_feasible_law, POINTS_KEPT)(p)
+    law = cache(feasible_law, POINTS_KEPT)(p)
     draws = draws_of(rng)
     dictionary, train = draw_radar(p, draws, files, user, cache)
     return cache(_draw_targets)(
@@ -60,7 +60,7 @@ def draw_scenario(
     )
 
 
-def _feasible_law(p: SimulationParameters) -> SceneLaw:
+def feasible_law(p: SimulationParameters) -> SceneLaw:
     if reason := p.infeasibility():
         raise Infeasible(reason)
     return p.scene_law

@@ -1,7 +1,7 @@
 """One trial as a user sees it: in seconds and hertz, ready to be estimated and scored."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from gesedd.trial.cache import Cache
 from gesedd.trial.metrics import LABELS
 from gesedd.trial.observation import Observation, observe
 from gesedd.trial.parameters import Parameters
+from gesedd.trial.point import Point
 from gesedd.trial.scenario import Scenario
 from gesedd.trial.scoring import judge, pose
 from gesedd.trial.simulation import simulate
@@ -35,23 +36,36 @@ class SimulatedTrial:
     """What a study draws for one trial. The arrays are read-only.
 
     `measurements`, `matrix`, `pulse`, `sample_rate` and `pri` are as `gesedd.estimate` takes them.
-    `parameters` has the study's parameters as attributes, such as `parameters.snr_db`.
     """
 
-    parameters: Parameters = field(repr=False)
+    _checked: Parameters = field(repr=False)
+    _point: Point = field(repr=False)
     _scenario: Scenario = field(repr=False)
     _cache: Cache = field(repr=False)
     _user_metrics: tuple[BoundFunction, ...] = field(repr=False)
 
     def __repr__(self) -> str:
-        p = self.parameters
+        p = self._checked
         sizes = f"K = {p.n_targets}, M = {p.m}, N = {p.n_samples}, L = {p.n_pulses}"
         return f"<SimulatedTrial: {sizes}>"
 
     @cached_property
+    def parameters(self) -> Parameters:
+        """The parameters as attributes, such as `parameters.snr_db`, with your functions' keywords.
+
+        One that another replaces is NaN, or None if it has no default.
+        """
+        return self._point.as_attributes(self._checked)
+
+    @cached_property
+    def _for_metrics(self) -> "SimulatedTrial":
+        """Without the user's metrics, so that one of them can call `score`."""
+        return replace(self, _user_metrics=())
+
+    @cached_property
     def _seen(self) -> Observation:
         """Simulated when first needed: to score stored estimates, the scenario is mostly enough."""
-        p = self.parameters
+        p = self._checked
         return observe(p, simulate(p, self._scenario, self._cache), self._cache)
 
     @cached_property
@@ -94,7 +108,7 @@ class SimulatedTrial:
     @property
     def pri(self) -> float:
         """Seconds."""
-        return self.parameters.n_samples / SAMPLE_RATE
+        return self._checked.n_samples / SAMPLE_RATE
 
     @cached_property
     def truth(self) -> Targets:
@@ -104,7 +118,7 @@ class SimulatedTrial:
     @cached_property
     def problem(self) -> RadarProblem:
         """What a study hands to a user's method."""
-        return self._user_problem(pose(self.parameters, self._seen))
+        return self._user_problem(pose(self._checked, self._seen))
 
     def _user_problem(
         self, problem: Problem, cache: dict[Any, Any] | None = None, used: set[str] | None = None
@@ -113,7 +127,7 @@ class SimulatedTrial:
         return for_a_user(
             problem,
             raw=(simulation.measurements, simulation.scenario.dictionary),
-            noise_variance=self._seen.noise_variance(self.parameters),
+            noise_variance=self._seen.noise_variance(self._checked),
             rng=Stream.METHOD.of(simulation.scenario.draws),
             cache=cache,
             used=used,
@@ -122,6 +136,8 @@ class SimulatedTrial:
 
 def score(simulation: SimulatedTrial, targets: Targets | tuple[Targets, Any]) -> dict[str, float]:
     """The metrics that a study would store for this answer, but for `seconds`.
+
+    Inside one of your own metrics functions it gives the bundled metrics.
 
     Parameters
     ----------
@@ -135,7 +151,7 @@ def score(simulation: SimulatedTrial, targets: Targets | tuple[Targets, Any]) ->
         raise ValueError(
             f"score takes what gesedd.simulate returns first, not {type(simulation).__name__}"
         )
-    problem = pose(simulation.parameters, simulation._seen)
+    problem = pose(simulation._checked, simulation._seen)
     source = Source("the estimator")
     answer = checked_answer(source, targets, problem)
     if "problem" in vars(simulation):
@@ -156,11 +172,11 @@ def all_metrics(
 
     With the `bounds` that a store has kept, no echo is simulated unless a metric asks for it.
     """
-    p, bounds = trial.parameters, bounds or trial._seen.bounds
+    p, bounds = trial._checked, bounds or trial._seen.bounds
     matching, metrics = judge(p, trial._scenario, found, bounds, lambda: pose(p, trial._seen))
     metrics |= diagnostics
     for call in trial._user_metrics:
-        answer = call(trial, _protected(in_si_units(found, SAMPLE_RATE, trial.pri)))
+        answer = call(trial._for_metrics, _protected(in_si_units(found, SAMPLE_RATE, trial.pri)))
         metrics |= checked_metrics(call.user_function, answer, TAKEN_NAMES | metrics.keys())
     return matching, metrics
 

@@ -32,10 +32,14 @@ SHARING_A_RECEIVER = (
     "antenna_snr_db",
     "target_snr_db",
 )
-ALTERNATIVES = {
+# What replaces what. Of the ways to give a quantity only one holds at a point, and the others have
+# no value there: the one that the point's case sets, or else the last that has a value. So the one
+# with a default comes first. A pair is a value of another parameter, which always prevails.
+ALTERNATIVES: dict[str, tuple[str | tuple[str, str], ...]] = {
     "M": SETTING_M,
     "the noise": ("snr_db", "antenna_snr_db", "target_snr_db"),
     "the amplitudes": ("min_amplitude", "dynamic_range_db"),
+    "the pulse width": ("duty_cycle", ("waveform", "file")),
 }
 
 
@@ -44,13 +48,15 @@ def round_up(value: float) -> int:
     return math.ceil(value - 1e-9)
 
 
-def check_given(names: Collection[str]) -> None:
-    """Refuse parameters that a study must not state together."""
+def check_given(names: Collection[str], overridden: Collection[str] = ()) -> None:
+    """Refuse parameters that a study must not state together. An override is the one to keep."""
     for what, alternatives in ALTERNATIVES.items():
-        if len(ways := [name for name in alternatives if name in names]) > 1:
+        ways = [way for way in alternatives if isinstance(way, str) and way in names]
+        if len(ways) > 1:
+            spare = min(ways, key=overridden.__contains__)
+            other_remedy = "" if spare in overridden else f", or add --set {spare}=default"
             raise ValueError(
-                f"{' and '.join(ways)} each set {what}. Keep one: remove the other from the study, "
-                f"or add --set {ways[0]}=default."
+                f"{' and '.join(ways)} each set {what}. Keep one: remove {spare}{other_remedy}."
             )
 
 

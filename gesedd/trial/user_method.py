@@ -24,7 +24,7 @@ def run_on_trial(
     call: BoundFunction, trial: SimulatedTrial, problem: Problem, cache: Cache
 ) -> Answer:
     """The method's checked answer, with its diagnostics as metrics."""
-    source, p, scenario = call.user_function, trial.parameters, trial._seen.simulation.scenario
+    source, p, scenario = call.user_function, trial._checked, trial._seen.simulation.scenario
     radars_kept = 1 if p.redraw_receiver or is_large(p) else _SMALL_RADARS_KEPT
     caches = cache(_method_caches, radars_kept)(scenario.dictionary)
     setting = call, white_noise_share(p), problem.train, problem.max_delay, problem.cutoff

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Unpack
 
 import sweeps
 from gesedd.model.bundled_receivers import RECEIVERS
-from gesedd.study.metric_ranges import with_metric_ranges
+from gesedd.study.results import completed
 from gesedd.study.stored import Code, replay_command
 from gesedd.study.targets import targets
 from gesedd.transitions.boundary import rounded_positions
@@ -44,7 +44,7 @@ RADAR = Domain(
         "scene": {"random": "Random", "delay_pair": "Delay pair", "doppler_pair": "Doppler pair"},
     },
     aliases={"estimator": "method"},
-    complete_labels=with_metric_ranges,
+    complete_labels=completed,
     leading_metrics=("rrmse_delay", "success", "rrmse_doppler", "hit_rate"),
     bound_legend="Cramér-Rao bound",
     bound_omits=bound_omits,

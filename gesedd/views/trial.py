@@ -14,7 +14,16 @@ from gesedd.study.stored import Code, stored_trial
 from gesedd.trial.inspection import Maps, SubspaceView, matched_maps, subspace_view
 from gesedd.trial.methods import METHODS
 from gesedd.trial.radar_trial import ScoredTrial
-from sweeps.extend import Axis, Chart, HeatMap, Replay, Series, SeriesStyle, derived_at, value_axis
+from sweeps.extend import (
+    Axis,
+    Chart,
+    HeatMap,
+    Replay,
+    Series,
+    SeriesStyle,
+    derivation_of,
+    value_axis,
+)
 
 _MICRO, _KILO = 1e6, 1e3
 _DELAY = "Delay (µs)"
@@ -31,7 +40,8 @@ def replay_trial(
         dataset, [one for one in code if not _why_code_does_not_fit(dataset, one)]
     )
     rng = sweeps.trial_rng(dataset.attrs["seed"], trial)
-    run = function.scored(rng, **{**dataset.attrs["fixed"], **point, **derived_at(dataset, point)})
+    values = derivation_of(dataset).arguments({**dataset.attrs["fixed"], **point})
+    run = function.scored(rng, **values)
     rate = run.problem.sample_rate
     truth, found = (in_si_units(t, rate, run.problem.pri / rate) for t in (run.scene, run.found))
     hit = run.matching.hit

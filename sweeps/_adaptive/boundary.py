@@ -1,8 +1,9 @@
 """Spend a budget of trials on each curve near its crossing, adding axis values there if asked."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
 from numbers import Integral
 from typing import Any
 
@@ -18,6 +19,7 @@ from sweeps._statistics.failures import Failed, miss_value, require_choice
 # A bracket that spans more logits than this (18% to 82%) is too coarse to interpolate well.
 COARSE_LOGITS = 3.0
 LEAST_ROUND = 16
+_MOST_STEPS = 999
 
 
 @dataclass
@@ -41,6 +43,10 @@ class BoundaryPolicy:
     min_trials: int = 4
     refine: int = 0
     failed: Failed = "omit"
+    # Whether a value may be added to the axis; see `adding_only`.
+    _allows: Callable[[str, Any], bool] = field(
+        default=lambda axis, value: True, compare=False, repr=False
+    )
 
     def __post_init__(self) -> None:
         if self.axis == "" or self.budget == 0:
@@ -60,7 +66,8 @@ class BoundaryPolicy:
 
     def describe(self) -> dict[str, Any]:
         level = self.levels if len(self.levels) > 1 else self.levels[0]
-        described = {"policy": "boundary", **asdict(self), "level": level}
+        settings = {key: getattr(self, key) for key in common.keys(self)}
+        described = {"policy": "boundary", **settings, "level": level}
         if self.failed == "omit":
             del described["failed"]
         return described
@@ -68,6 +75,10 @@ class BoundaryPolicy:
     def knowing(self, labels: Mapping[str, Any], settings: Mapping[str, Any]) -> "BoundaryPolicy":
         """A rate needs no label."""
         return self
+
+    def adding_only(self, allows: Callable[[str, Any], bool]) -> "BoundaryPolicy":
+        """The policy that adds a value to its axis only if `allows(axis, value)`."""
+        return replace(self, _allows=cache(allows))
 
     def value_of_failed(self, labels: Mapping[str, Any]) -> float | None:
         """What a failed trial counts as; None if it is left out."""
@@ -137,12 +148,12 @@ class BoundaryPolicy:
             )
         else:
             left, right = values[bracket : bracket + 2]
-            middle = (left + right) // 2 if whole else float(f"{(left + right) / 2:.12g}")
-            is_new = middle not in plan.counts and plan.refinements < self.refine
-            if is_new and _is_coarse(curve, bracket, level):
-                plan.counts[middle] = min(max(self.min_trials, batch // 3), batch, most)
-                plan.refinements += 1
-                return True
+            if plan.refinements < self.refine and _is_coarse(curve, bracket, level):
+                allowed = (x for x in _between(left, right, whole) if self._allows(self.axis, x))
+                if (middle := next(allowed, left)) not in plan.counts:
+                    plan.counts[middle] = min(max(self.min_trials, batch // 3), batch, most)
+                    plan.refinements += 1
+                    return True
             fit = local_fit(curve, trend, bracket, level)
             centre = np.clip(fit.position, left - fit.bandwidth, right + fit.bandwidth)
             weights = window(curve.x, bracket, np.asarray(centre), fit.bandwidth)
@@ -150,6 +161,19 @@ class BoundaryPolicy:
         for value, count in zip(values, asked + extra, strict=True):
             plan.counts[value] = int(count)
         return bool(extra.any())
+
+
+def _between(left: Any, right: Any, whole: bool) -> Iterator[Any]:
+    """Values to add between two, from their middle outwards.
+
+    If a count follows the axis in an odd number of steps, it is not whole in the middle, but it is
+    half a step to either side.
+    """
+    yield (left + right) // 2 if whole else float(f"{(left + right) / 2:.12g}")
+    for steps in range(_MOST_STEPS, 1, -2):
+        for step in (steps // 2, steps // 2 + 1):
+            value = left + (right - left) * step / steps
+            yield round(value) if whole else float(f"{value:.12g}")
 
 
 def _undecided_ends(curve: Curve, level: float) -> np.ndarray:

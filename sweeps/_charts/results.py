@@ -14,11 +14,10 @@ import xarray as xr
 
 from sweeps._charts.chart import Point
 from sweeps._charts.domain import Domain
-from sweeps._statistics.ranges import settings_of
 from sweeps._statistics.samples import along_arrays, array_names, metric_names
 from sweeps._statistics.summary import default_statistic
 from sweeps._store import DONE, PENDING, STATES, reader
-from sweeps._store.derived_coordinates import derivation_of
+from sweeps._store.derived_coordinates import derivation_of, settings_of
 
 if TYPE_CHECKING:
     from typing_extensions import TypeIs

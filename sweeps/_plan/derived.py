@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sweeps._derivation import Cases, Derivation
+from sweeps._derivation import Alternatives, Cases, Derivation
 from sweeps._formulas import CONSTANTS
 from sweeps._grid import Axes, check_name, check_size, kind_of, on_grid, tidy
+from sweeps._provenance.part import Part
 
 
 def read_formulas(derived: Mapping[str, str] | None) -> dict[str, str]:
@@ -55,12 +56,18 @@ def checked_derivation(
     defaults: Mapping[str, Any],
     derived: Mapping[str, str],
     cases: Cases,
+    alternatives: Alternatives | None = None,
+    parts: Iterable[Part] = (),
 ) -> Derivation:
     """Raise a ValueError unless each derived parameter has one source, and a value everywhere."""
     if derived:
         check_size([len(values) for values in axes.values()], 1)
     unset = {name: value for name, value in defaults.items() if name not in (*axes, *derived)}
-    derivation = Derivation.of(derived, cases, unset | dict(fixed))
+    derivation = (
+        Derivation.of(derived, cases, unset | dict(fixed))
+        .with_parts({part.name: part.record() for part in parts})
+        .with_alternatives(alternatives or {}, axes)
+    )
     for axis, table in derivation.cases.items():
         for label in axes[axis]:
             if label not in table:
@@ -72,7 +79,11 @@ def checked_derivation(
         if isinstance(derivation.settings.get(name), dict):
             raise ValueError(f"a case sets {name}, so its fixed value must be a number or text too")
     valued = {name for name, value in derivation.settings.items() if value is not None}
-    known = [*axes, *derivation.names, *valued, *(CONSTANTS.keys() - derivation.settings.keys())]
+    for name, defaults_of_parts in derivation.part_defaults.items():
+        if any(default is not None for _, default in defaults_of_parts):
+            valued.add(name)
+    constants = CONSTANTS.keys() - derivation.settings.keys()
+    known = [*axes, *derivation.names, *valued, *constants]
     for name, formula in derivation.formulas.items():
         for unknown in (read for read in formula.names if read not in known):
             near = difflib.get_close_matches(unknown, known, 1)
@@ -87,20 +98,36 @@ def checked_derivation(
 
 def _check_values(derivation: Derivation, axes: Axes) -> None:
     """A formula may be infinite only where it is given an infinite value."""
-    values = {**CONSTANTS, **derivation.settings, **on_grid(axes)}
-    try:
-        values |= derivation.on_grid(axes)
-    except ValueError as error:
-        raise ValueError(f"a formula computes with text: {error}") from None
+    resolved = derivation.resolve(on_grid(axes))
     for name, formula in derivation.formulas.items():
-        is_overflow = np.isinf(values[name])
-        for read in formula.names:
-            given = np.asarray(values[read], object)
+        try:
+            column = np.array(resolved.value(name), float, ndmin=len(axes))
+        except ValueError as error:
+            raise ValueError(f"a formula computes with text: {error}") from None
+        is_overflow = np.isinf(column)
+        for read in formula.names if is_overflow.any() else ():
+            value = resolved.value(read)
+            given = np.asarray(CONSTANTS.get(read) if value is None else value, object)
             is_overflow = is_overflow & (given != np.inf) & (given != -np.inf)
-        for index in np.argwhere(np.isnan(values[name]) | is_overflow)[:1].tolist():
-            place = dict(zip(axes, index, strict=True))
-            point = [
-                f"{axis} = {axes[axis][place[axis]]}" for axis in derivation.axes_of(name, axes)
-            ]
-            where = f" at {', '.join(point)}" if point else ""
-            raise ValueError(f"the formula {name} = {formula.text} has no finite value{where}")
+        is_missing = np.isnan(column) & np.logical_not(resolved.is_replaced(name))
+        for index in np.argwhere(is_missing | is_overflow)[:1].tolist():
+            point = {axis: axes[axis][i] for axis, i in zip(axes, index, strict=True)}
+            raise ValueError(_why_no_value(derivation, name, point))
+
+
+def _why_no_value(derivation: Derivation, name: str, point: Mapping[str, Any]) -> str:
+    formula, resolved = derivation.formulas[name], derivation.resolve(point)
+    places = [f"{axis} = {point[axis]}" for axis in derivation.axes_of(name, point)]
+    where = f" at {', '.join(places)}" if places else ""
+    text = f"the formula {name} = {formula.text} has no finite value{where}"
+    for read in formula.names:
+        if resolved.is_replaced(read):
+            others = (
+                way if isinstance(way, str) else f"{way[0]} = {way[1]}"
+                for way in derivation.ways_to_give[read]
+                if not isinstance(way, str) or resolved.value(way) is not None
+            )
+            return f"{text}: it reads {read}, which is replaced by {' and '.join(others)}"
+        if resolved.value(read) is None and read not in CONSTANTS:
+            return f"{text}: it reads {read}, which is not set there"
+    return text

@@ -9,10 +9,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sweeps._adaptive.boundary import BoundaryPolicy
 from sweeps._derivation import Cases, Derivation
 from sweeps._grid import kind_of, read_axes, tidy
 from sweeps._plan.derived import checked_derivation, read_cases, read_formulas, with_case_axes
 from sweeps._plan.equivalent_points import Ignores, ignored_by_all
+from sweeps._plan.point_checks import PointChecks
 from sweeps._provenance import environment, first_digest
 from sweeps._provenance.fingerprint import definition_of, fingerprint
 from sweeps._provenance.own_code import own_parts, pack_trial
@@ -157,6 +159,7 @@ def check_sweep(
         replaced_defaults={k: v for k, v in defaults.items() if k in axes or k in fixed},
         derived=derived,
         cases=cases,
+        alternatives=_plain("alternatives", getattr(trial, "alternative_parameters", None)),
         function=function,
         version={name: str(value) for name, value in (version or {}).items()},
         packages=environment.package_versions(str(getattr(definition, "__module__", ""))),
@@ -167,7 +170,9 @@ def check_sweep(
         fingerprint={"digest": code.digest, "details": code.details} if code else {},
         shard=f"{index}/{shards}" if shards > 1 else None,
     )
-    derivation = checked_derivation(axes, recorded, defaults, derived, cases).for_trial(trial)
+    derivation = checked_derivation(
+        axes, recorded, defaults, derived, cases, manifest.alternatives, _parts(trial)
+    ).for_trial(trial)
     _check_signature(trial, [*axes, *fixed], derivation)
     ignored = ignored_by_all(_method(trial, "ignores"), fixed, axes, derivation)
     manifest = replace(manifest, ignored=sorted(ignored))
@@ -175,6 +180,8 @@ def check_sweep(
     if adaptive is not None:
         settings = manifest.settings | derivation.on_grid(axes)
         adaptive = adaptive.knowing(manifest.labels, settings)
+    if isinstance(adaptive, BoundaryPolicy):
+        adaptive = adaptive.adding_only(PointChecks(trial, derivation, fixed, axes, seed).allows)
     share = range(trials * (index - 1) // shards, trials * index // shards)
     caches = {WHOLE_TRIAL: code.caches} if code else {}
     caches |= {part.name: _caches_of(part) for part in _parts(trial)}
@@ -252,7 +259,7 @@ def _check_signature(trial: Callable[..., Any], given: list[str], derivation: De
         for name, axis in derivation.case_axis.items()
         if all(name in values for values in derivation.cases[axis].values())
     ]
-    for derived in (derivation.names, (*derivation.formulas, *always)):
+    for derived in ((*derivation.formulas, *derivation.case_axis), (*derivation.formulas, *always)):
         names = [name for name in dict.fromkeys([*given, *derived]) if name not in derivation.free]
         try:
             signature.bind(None, **dict.fromkeys(names))

@@ -15,6 +15,7 @@ import numpy as np
 
 from sweeps._formulas import CONSTANTS, GRAMMAR, Formula
 from sweeps._grid import check_name, kind_of
+from sweeps._store.derived_coordinates import settings_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -123,15 +124,6 @@ def _read_end(end: Any, parameters: Mapping[str, Any]) -> Any:
         return formula.evaluate(parameters, skip_unknown=True)
     except ValueError:
         return math.nan
-
-
-def settings_of(dataset: "xr.Dataset") -> dict[str, Any]:
-    """Every parameter that has one value throughout a sweep, or a selection of one."""
-    recorded = (dataset.attrs.get(key) for key in ("defaults", "fixed"))
-    found = {k: v for part in recorded if isinstance(part, Mapping) for k, v in part.items()}
-    # A case may replace a fixed value or a default, which then holds only for the other cases.
-    found = {name: value for name, value in found.items() if name not in dataset.coords}
-    return found | {str(name): one.item() for name, one in dataset.coords.items() if not one.ndim}
 
 
 def limits_of(

@@ -1,4 +1,4 @@
-"""The derived parameters of a sweep, as coordinates of its dataset."""
+"""The parameters of a sweep in its dataset: as coordinates, and in its attributes."""
 
 import math
 from collections.abc import Mapping
@@ -8,44 +8,96 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweeps._derivation import Derivation, as_parameter
-from sweeps._grid import kind_of
+from sweeps._derivation import Alternatives, Derivation
+from sweeps._grid import Axes, kind_of, on_grid
+from sweeps._resolved_point import as_parameter
+from sweeps._store import STATUS
 from sweeps._store.manifest import OPTIONAL, Manifest
 from sweeps._store.netcdf import writable
 
 _ATTRIBUTE = OPTIONAL["derived"]
 
 
-def derived_coordinates(manifest: Manifest) -> dict[str, xr.Variable]:
-    """Each has the dimensions of the axes that it depends on, in the order of the store."""
-    derivation, coordinates = manifest.derivation, {}
-    for name, column in derivation.on_grid(manifest.axes).items():
-        dimensions = derivation.axes_of(name, manifest.axes)
-        shape = [len(manifest.axes[axis]) for axis in dimensions]
-        label = dict(manifest.labels.get(name, {}))
+def with_parameters(dataset: xr.Dataset, manifest: Manifest) -> xr.Dataset:
+    """A store's dataset with its derived parameters, and without the values that are replaced."""
+    free = manifest.derivation.inputs.intersection(manifest.ignored)
+    derivation = replace(manifest.derivation, free=free)
+    return _resolved(dataset, derivation, manifest.axes, manifest.labels)
+
+
+def with_alternatives(
+    dataset: xr.Dataset, alternatives: Alternatives, labels: Mapping[str, Mapping[str, Any]]
+) -> xr.Dataset:
+    """A dataset as it would be had its store recorded the trial's `alternative_parameters`.
+
+    If a formula has read a value that they replace, that value counted, and nothing is changed.
+    """
+    stored, axes = derivation_of(dataset), _axes_of(dataset)
+    derivation = stored.with_alternatives(alternatives, axes)
+    if stored.alternatives or not derivation.alternatives:
+        return dataset
+    if stored.formulas_changed_by(alternatives, axes):
+        return dataset
+    own_labels = {str(name): coordinate.attrs for name, coordinate in dataset.coords.items()}
+    return _resolved(dataset, derivation, axes, {**labels, **own_labels})
+
+
+def _resolved(
+    dataset: xr.Dataset, derivation: Derivation, axes: Axes, labels: Mapping[str, Mapping[str, Any]]
+) -> xr.Dataset:
+    if not (derivation or derivation.part_defaults):
+        return dataset
+    coordinates = {}
+    for name, column in derivation.on_grid(axes).items():
+        dimensions = derivation.axes_of(name, axes)
+        shape = [len(axes[axis]) for axis in dimensions]
+        label = dict(labels.get(name, {}))
         if name in derivation.formulas:
             label["formula"] = derivation.formulas[name].text
         coordinates[name] = xr.Variable(dimensions, _typed(column).reshape(shape), writable(label))
-    return coordinates
+    replaced = [
+        name for name in derivation.replaced_throughout(axes) if name in derivation.settings
+    ]
+    fixed, defaults = _recorded(dataset, "fixed"), _recorded(dataset, "defaults")
+    attributes = {
+        "fixed": {name: value for name, value in fixed.items() if name not in replaced},
+        "defaults": defaults | dict.fromkeys(replaced),
+        _ATTRIBUTE: {
+            "formulas": {name: formula.text for name, formula in derivation.formulas.items()},
+            "cases": derivation.cases,
+            "free": sorted(derivation.free),
+            "alternatives": derivation.alternatives,
+            "replaceable": derivation.replaceable,
+            "part_defaults": derivation.part_defaults,
+        },
+    }
+    return dataset.assign_coords(coordinates).assign_attrs(writable(attributes))
 
 
 def _typed(column: np.ndarray) -> np.ndarray:
     """Whole numbers as integers. A value that is not given is NaN, or empty among text."""
     if column.dtype.kind == "f":
         is_whole = all(type(as_parameter(value)) is int for value in np.unique(column).tolist())
-        return column.astype(np.int64) if is_whole else column
+        return column.astype(np.int64 if is_whole else float)
     values = column.ravel().tolist()
     if any(kind_of(value) == "text" for value in values):
         return np.array(["" if value is None else str(value) for value in values])
     return np.array([math.nan if value is None else value for value in values])
 
 
-def derivation_attributes(manifest: Manifest) -> dict[str, Any]:
-    """What a dataset, or a selection of one, needs to tell the parameters at any point."""
-    if not manifest.derivation:
-        return {}
-    free = sorted(manifest.derivation.inputs.intersection(manifest.ignored))
-    return {_ATTRIBUTE: {"formulas": manifest.derived, "cases": manifest.cases, "free": free}}
+def parameter_columns(dataset: xr.Dataset) -> dict[str, xr.Variable]:
+    """The dimensions and the derived parameters, for a table. A replaced value is NaN or empty."""
+    derivation, axes = derivation_of(dataset), _axes_of(dataset)
+    names = [*map(str, dataset[STATUS].dims), *derivation.names]
+    columns = {
+        name: dataset[name].variable for name in names if name in {*dataset.dims, *dataset.coords}
+    }
+    resolved = derivation.resolve(on_grid(axes))
+    for axis in axes.keys() & derivation.ways_to_give.keys():
+        values = np.asarray(resolved.value(axis), object)
+        column = xr.Variable(list(axes), _typed(values).reshape(values.shape))
+        columns[axis] = column.squeeze([name for name in axes if column.sizes[name] == 1])
+    return columns
 
 
 def derived_at(dataset: xr.Dataset, point: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,16 +106,39 @@ def derived_at(dataset: xr.Dataset, point: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def derivation_of(dataset: xr.Dataset) -> Derivation:
-    """The formulas and cases of a sweep. In a selection of one, a dropped axis is a setting."""
+    """What resolves the points of a sweep. In a selection of one, a dropped axis is a setting."""
+    record = _recorded(dataset, _ATTRIBUTE)
+    derivation = replace(
+        Derivation.of(record.get("formulas", {}), record.get("cases", {}), {}),
+        free=frozenset(record.get("free", ())),
+        alternatives=record.get("alternatives", {}),
+        replaceable=record.get("replaceable", ()),
+        part_defaults=record.get("part_defaults", {}),
+    )
+    selected = {k: v for k, v in _scalars(dataset).items() if k not in derivation.names}
+    return replace(derivation, settings=_settings(dataset) | selected)
 
-    def recorded(key: str) -> dict[str, Any]:
-        entries = dataset.attrs.get(key)
-        return dict(entries) if isinstance(entries, Mapping) else {}
 
-    if not (record := recorded(_ATTRIBUTE)):
-        return Derivation()
-    derivation = Derivation.of(record["formulas"], record["cases"], {})
-    scalars = {str(name): one.item() for name, one in dataset.coords.items() if not one.ndim}
-    selected = {name: value for name, value in scalars.items() if name not in derivation.names}
-    settings = recorded("defaults") | recorded("fixed") | selected
-    return replace(derivation, settings=settings, free=frozenset(record["free"]))
+def settings_of(dataset: xr.Dataset) -> dict[str, Any]:
+    """Every parameter that has one value throughout a sweep, or a selection of one."""
+    # A case may replace a fixed value or a default, which then holds only for the other cases.
+    constant = {k: v for k, v in _settings(dataset).items() if k not in dataset.coords}
+    return constant | _scalars(dataset)
+
+
+def _settings(dataset: xr.Dataset) -> dict[str, Any]:
+    return _recorded(dataset, "defaults") | _recorded(dataset, "fixed")
+
+
+def _scalars(dataset: xr.Dataset) -> dict[str, Any]:
+    return {str(name): one.item() for name, one in dataset.coords.items() if not one.ndim}
+
+
+def _axes_of(dataset: xr.Dataset) -> Axes:
+    names = (str(name) for name in dataset[STATUS].dims if name != "trial")
+    return {name: dataset[name].values.tolist() for name in names}
+
+
+def _recorded(dataset: xr.Dataset, key: str) -> dict[str, Any]:
+    entries = dataset.attrs.get(key)
+    return dict(entries) if isinstance(entries, Mapping) else {}

@@ -1,6 +1,6 @@
 """A hidden array of a store as a table."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,20 +8,25 @@ import xarray as xr
 
 from sweeps._statistics.samples import blocks
 from sweeps._store import DONE, STATUS, reader
-from sweeps._store.derived_coordinates import derivation_of
+from sweeps._store.derived_coordinates import derivation_of, parameter_columns
 from sweeps._store.folder import Address, Folder
 from sweeps._store.snapshot import OutOfDate
 
 
 def details_table(
-    store: Address | xr.Dataset, name: str, fields: Sequence[str], row: str
+    store: Address | xr.Dataset,
+    name: str,
+    fields: Sequence[str],
+    row: str,
+    complete: Callable[[xr.Dataset], xr.Dataset] = lambda sweep: sweep,
 ) -> tuple[pd.DataFrame, xr.Dataset]:
     """The rows of the array `name` (rows x `fields` in each trial), and the sweep that has them.
 
     The table has the axes, the derived parameters, `trial`, the number of the `row`, and the
     fields. A dataset stands for the trials that it selects in the store that it was opened from.
+    `complete` adds what the store does not record, as `Domain.complete_labels` does.
     """
-    sweep = _selected(store, name)
+    sweep = complete(_selected(store, name))
     axes, derived = list(map(str, sweep[STATUS].dims)), derivation_of(sweep).names
     for clash in {*axes, *derived} & {row, *fields}:
         raise ValueError(f"the table would have two columns named {clash}; rename that parameter")
@@ -33,8 +38,9 @@ def details_table(
         part = sweep.isel(block)
         status, values = part[STATUS].variable, part[name].values
         *cells, rows = np.nonzero(~np.isnan(values).all(-1) & (status.values == DONE)[..., None])
+        parameters = parameter_columns(part)
         columns = {
-            column: part[column].variable.set_dims(status.sizes).values[*cells]
+            column: parameters[column].set_dims(status.sizes).values[*cells]
             for column in (*axes[:-1], *derived, "trial")
         }
         columns |= {row: rows, **dict(zip(fields, values[*cells, rows].T, strict=True))}

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
-from sweeps._derivation import Derivation
+from sweeps._derivation import Alternatives, Derivation
 from sweeps._grid import Axes, check_size, key_of, kind_of, places
 from sweeps._provenance.observations import Observations
 from sweeps._store.manifest import Manifest
@@ -24,7 +24,8 @@ def grown(stored: Manifest, study: Manifest, address: str) -> Manifest:
         differences.append(_difference("seed", stored.seed, study.seed))
     # A parameter that the store never heard of is newer, and its default changes nothing.
     before, now = study.defaults | stored.settings, stored.defaults | study.settings
-    differences += _derivation_differences(stored, study)
+    alternatives = stored.alternatives | study.alternatives
+    differences += _derivation_differences(stored, study, alternatives)
     derived = stored.derived | study.derived
     before, now = ({k: v for k, v in side.items() if k not in derived} for side in (before, now))
     axes: Axes = {}
@@ -73,6 +74,7 @@ def grown(stored: Manifest, study: Manifest, address: str) -> Manifest:
         chunks=[*stored.chunks[:-1], *[1] * (len(axes) - len(stored.axes)), stored.chunks[-1]],
         fixed=fixed,
         cases=cases,
+        alternatives=alternatives,
         replaced_defaults=stored.replaced_defaults | study.replaced_defaults,
         ignored=[name for name in stored.ignored if name in study.ignored],
         defaults={k: v for k, v in before.items() if k not in axes and k not in fixed},
@@ -87,7 +89,9 @@ def grown(stored: Manifest, study: Manifest, address: str) -> Manifest:
     )
 
 
-def _derivation_differences(stored: Manifest, study: Manifest) -> list[str]:
+def _derivation_differences(
+    stored: Manifest, study: Manifest, alternatives: Alternatives
+) -> list[str]:
     """A line for each formula that differs, and for each value that differs in a case of both."""
 
     def source(side: Manifest, name: str) -> str:
@@ -99,12 +103,17 @@ def _derivation_differences(stored: Manifest, study: Manifest) -> list[str]:
         for name in stored.derived | study.derived
         if stored.derivation.formulas.get(name) != study.derivation.formulas.get(name)
     ]
+    for side in (stored, study):
+        for name in side.derivation.formulas_changed_by(alternatives, side.axes):
+            lines.append(f"  {name}: its formula has read a parameter that another replaces\n")
+    before = replace(stored.derivation, settings=study.defaults | stored.settings)
+    now = replace(study.derivation, settings=stored.defaults | study.settings)
+    # An older store has a value in a case for what the case replaces, which was never run.
+    before, now = (replace(side, alternatives=alternatives) for side in (before, now))
     for axis, table in study.cases.items():
         for label in (label for label in table if label in stored.cases.get(axis, ())):
-            ours, theirs = stored.cases[axis][label], table[label]
-            for name in ours | theirs:
-                old = (study.defaults | stored.settings | ours).get(name, _UNSET)
-                new = (stored.defaults | study.settings | theirs).get(name, _UNSET)
+            for name in stored.cases[axis][label] | table[label]:
+                old, new = (side.resolve({axis: label}).value(name) for side in (before, now))
                 if not same_value(old, new):
                     place = f"{name} in the case {label} of {axis}"
                     lines.append(_difference(place, _shown([old]), _shown([new])))

@@ -51,6 +51,7 @@ class Manifest:
     shard: str | None = None
     derived: dict[str, str] = field(default_factory=dict)
     cases: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)
+    alternatives: dict[str, list[Any]] = field(default_factory=dict)
     replaced_defaults: dict[str, Any] = field(default_factory=dict)
     ignored: list[str] = field(default_factory=list)
     observations: dict[str, Any] = field(default_factory=dict)
@@ -78,7 +79,8 @@ class Manifest:
 
     @cached_property
     def derivation(self) -> Derivation:
-        return Derivation.of(self.derived, self.cases, self.settings)
+        derivation = Derivation.of(self.derived, self.cases, self.settings).with_parts(self.parts)
+        return derivation.with_alternatives(self.alternatives, self.axes)
 
     @property
     def kept_metrics(self) -> list[str]:
@@ -124,6 +126,7 @@ OPTIONAL = {
         "shard",
         "derived",
         "cases",
+        "alternatives",
         "replaced_defaults",
         "ignored",
         "observations",

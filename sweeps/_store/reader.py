@@ -12,7 +12,7 @@ from xarray.core import indexing
 from sweeps._grid import find_value, places
 from sweeps._store import DONE, STATES, STATUS, TIMING_METRIC
 from sweeps._store.arrays import Arrays
-from sweeps._store.derived_coordinates import derivation_attributes, derived_coordinates
+from sweeps._store.derived_coordinates import with_parameters
 from sweeps._store.folder import Address, Folder
 from sweeps._store.manifest import MANIFEST_KEYS, OPTIONAL, Manifest
 from sweeps._store.metadata import coordinates
@@ -60,10 +60,8 @@ def open_with_details(store: Address, details: Collection[str]) -> xr.Dataset:
         for name, values in coordinates(arrays).items()
     }
     attributes = {k: v for k, v in manifest.attributes().items() if k not in _LAYOUT_ATTRIBUTES}
-    attributes |= derivation_attributes(manifest)
     attributes |= {"parts": manifest.parts} if manifest.parts else {}
-    dataset = xr.Dataset(variables, coords, writable(attributes))
-    dataset = dataset.assign_coords(derived_coordinates(manifest))
+    dataset = with_parameters(xr.Dataset(variables, coords, writable(attributes)), manifest)
     source = arrays.folder.root if arrays.folder.is_local else arrays.folder.address
     dataset.encoding = {"source": source, "purged": manifest.purged}
     axes = {name: coords[name][1] for name in manifest.axes}
@@ -147,7 +145,7 @@ def read_cell(store: Address, at: Mapping[str, Any], trial: int) -> StoredCell:
     state, point = results.status[0], point_of(arrays.manifest, cells[0])
     rows = {k: v[0] for k, v in results.metrics.items() if not k.startswith(DETAILS)}
     return StoredCell(
-        parameters=arrays.manifest.fixed | point | arrays.manifest.derivation.at(point),
+        parameters=dict(arrays.manifest.derivation.resolve(arrays.manifest.fixed | point)),
         state=STATES[state],
         metrics={k: v if v.ndim else float(v) for k, v in rows.items()} if state == DONE else {},
         note=str(results.notes[0]),

@@ -39,12 +39,13 @@ def status(store: Address) -> dict[str, Any]:
     """
     arrays = open_arrays(store)
     manifest, counts = arrays.manifest, count_states(arrays)
+    replaced = manifest.derivation.replaced_throughout(manifest.axes)
     return {
         "store": str(arrays.folder),
         "title": manifest.extra.get("title"),
         "seed": manifest.seed,
         "axes": {name: sorted(values) for name, values in manifest.axes.items()},
-        "fixed": manifest.fixed,
+        "fixed": {name: value for name, value in manifest.fixed.items() if name not in replaced},
         "derived": manifest.derived,
         "cases": manifest.cases,
         "points": math.prod(manifest.shape[:-1]),

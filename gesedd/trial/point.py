@@ -1,0 +1,38 @@
+"""The parameters of a point as a user's metrics see them."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gesedd.plugins.function import BoundFunction, UserFunction
+from gesedd.trial.parameters import Parameters
+from sweeps.extend import Derivation
+
+_BUNDLED = frozenset(Parameters.model_fields)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The `values` that a trial was passed. `derivation` has the defaults, also of `keywords`."""
+
+    derivation: Derivation
+    values: Mapping[str, Any]
+    keywords: Collection[str]
+
+    def value(self, name: str) -> Any:
+        """As in an export. A replaced number that is otherwise always set is NaN, and not None."""
+        resolved = self.derivation.resolve(self.values)
+        if resolved.is_replaced(name) and Parameters.model_fields[name].default is not None:
+            return math.nan
+        return resolved.value(name)
+
+    def as_attributes(self, checked: Parameters) -> Parameters:
+        """`checked` with the users' keywords, and with no default in place of a replaced value."""
+        names = [*self.derivation.ways_to_give, *self.keywords]
+        return checked.model_copy(update={name: self.value(name) for name in names})
+
+    def bound(self, metrics: UserFunction) -> BoundFunction:
+        """A keyword with the name of a bundled parameter has that parameter's value."""
+        bundled = {name: self.value(name) for name in metrics.keywords if name in _BUNDLED}
+        return metrics.given({**self.values, **bundled})
