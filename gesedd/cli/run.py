@@ -87,7 +87,11 @@ def run(
         ),
     ] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Tell what the run would cost, and store nothing.")
+        bool,
+        typer.Option(
+            "--dry-run",
+            help="Tell what the run would cost and which points are infeasible, and store nothing.",
+        ),
     ] = False,
 ) -> None:
     """Run a study, or resume it, and print a summary.
@@ -146,6 +150,7 @@ def _print_forecast(
 ) -> None:
     from dask.utils import format_bytes
 
+    from gesedd.cli._causes import print_infeasible_points
     from gesedd.cli._tables import number
     from sweeps.extend import forecast
 
@@ -158,3 +163,4 @@ def _print_forecast(
     print(f"core-hours: about {number(found.core_hours, 2)}{basis}")
     print(f"memory:     up to {format_bytes(study.trial_memory)} a trial, and 200 MiB a worker")
     print(f"disk:       {format_bytes(found.disk_bytes)} before compression, in {store}")
+    print_infeasible_points(found.infeasible, found.checked, found.points)

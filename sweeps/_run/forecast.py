@@ -2,25 +2,29 @@
 
 import math
 import time
-from contextlib import suppress
-from dataclasses import dataclass
+from collections import defaultdict, deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sweeps._errors import warn
+from sweeps._errors import Infeasible, warn
+from sweeps._grid import places
 from sweeps._plan.admission import RunOptions, admit
 from sweeps._plan.cells import Plan
+from sweeps._plan.point_checks import PointChecks
 from sweeps._plan.sweep import Sweep, check_sweep
 from sweeps._seeds import trial_rng
 from sweeps._store import FAILED
 from sweeps._store.arrays import Arrays
 from sweeps._store.folder import Address, Folder
 from sweeps._store.growth import grown
-from sweeps._store.manifest import find_manifest
+from sweeps._store.manifest import Manifest, find_manifest
 from sweeps._store.parts import at_points
 from sweeps._store.preview import StorePreview
+from sweeps._store.reader import point_of
 from sweeps._workers.batch import call_trial
 from sweeps._workers.fixed_values import FixedValues
 
@@ -28,11 +32,18 @@ _TIMING_SECONDS = 3.0
 # A first trial may spend up to this long on work that is done once, such as compiling.
 _SET_UP_SECONDS = 60.0
 _MOST_TIMED = 100
+_MOST_CHECKED, _CHECKING_SECONDS = 20_000, 20.0
+
+Point = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """For an adaptive study `remaining` is an upper limit. `timed` trials gave the core-hours."""
+    """For an adaptive study `remaining` is an upper limit. `timed` trials gave the core-hours.
+
+    Of the points, `checked` were looked at: all, or a random sample. `infeasible` has, for each
+    reason, those of them at which it holds.
+    """
 
     points: int
     trials: int
@@ -40,6 +51,8 @@ class Forecast:
     timed: int
     core_hours: float
     disk_bytes: int
+    checked: int = 0
+    infeasible: Mapping[str, Sequence[Point]] = field(default_factory=dict)
 
 
 def forecast(
@@ -70,34 +83,90 @@ def forecast(
         held = trials - remaining
         trials = points // len(asked.axes[str((asked.adaptive or {})["axis"])]) * budget
         remaining = max(trials - held, 0)
-    seconds, metrics = _time_some(study) if remaining else ([], len(joined.metrics))
-    core_hours = float(np.mean(seconds or 0)) * remaining / 3600
-    return Forecast(points, trials, remaining, len(seconds), core_hours, trials * (8 * metrics + 1))
+    feasible, infeasible = _check_points(study)
+    checked = len(feasible) + sum(map(len, infeasible.values()))
+    seconds, metrics = _time_some(study, feasible, infeasible) if remaining else ([], 0)
+    left_out = [point for found in infeasible.values() for point in found]
+    if checked == points and not budget and left_out:
+        costly = remaining - plan.count(is_open & _mask_of(left_out, joined, asked))
+    elif budget and len(left_out) < checked:
+        costly = remaining  # A curve spends its budget at the points that are feasible.
+    else:
+        costly = round(remaining * (1 - len(left_out) / checked))
+    core_hours = float(np.mean(seconds or 0)) * costly / 3600
+    disk_bytes = trials * (8 * (metrics or len(joined.metrics)) + 1)
+    return Forecast(
+        points, trials, remaining, len(seconds), core_hours, disk_bytes, checked, dict(infeasible)
+    )
 
 
-def _time_some(study: Sweep) -> tuple[list[float], int]:
-    """Seconds of trials at random points, and how many numbers they give."""
-    rng, start = np.random.default_rng(0), time.perf_counter()
+def _check_points(study: Sweep) -> tuple[list[Point], defaultdict[str, list[Point]]]:
+    """The points, in a random order: those that may be feasible, and the others by their reason."""
+    axes, shape = study.manifest.axes, study.manifest.shape[:-1]
+    checks = PointChecks(study.trial, study.derivation, study.fixed, axes, study.manifest.seed)
+    total, start = math.prod(shape), time.perf_counter()
+    feasible, infeasible = [], defaultdict(list)
+    for number in np.random.default_rng(0).choice(total, min(total, _MOST_CHECKED), replace=False):
+        point = point_of(study.manifest, np.array(np.unravel_index(number, shape)))
+        try:
+            checks.check(point)
+            feasible.append(point)
+        except Infeasible as reason:
+            infeasible[str(reason)].append(point)
+        except Exception:  # its trials will fail, and that takes time too
+            feasible.append(point)
+        if time.perf_counter() - start > _CHECKING_SECONDS:
+            break
+    return feasible, infeasible
+
+
+def _time_some(
+    study: Sweep, points: list[Point], infeasible: defaultdict[str, list[Point]]
+) -> tuple[list[float], int]:
+    """Seconds of trials at these points, and how many numbers they give.
+
+    A point that only its trials show to be infeasible is added to `infeasible`, and is not timed.
+    """
+    waiting, start = deque(points), time.perf_counter()
     seconds: list[float] = []
     sizes: dict[str, int] = {}
     fixed, derivation = FixedValues(study.fixed), study.derivation
     with threadpool_limits(1):
         while (
-            len(seconds) < _MOST_TIMED
+            waiting
+            and len(seconds) < _MOST_TIMED
             and 2 * sum(seconds) < _TIMING_SECONDS
             and time.perf_counter() - start < _SET_UP_SECONDS
         ):
-            point = {k: axis[rng.integers(len(axis))] for k, axis in study.manifest.axes.items()}
+            point, reasons = waiting.popleft(), []
             # The first trial at a point fills caches, so the second is the typical one.
             for number in range(2):
                 began = time.perf_counter()
-                with suppress(Exception):  # a trial that fails takes time too
+                try:
                     values = derivation.arguments(fixed.plain | fixed.fresh() | point)
-                    for name, value in call_trial(
-                        study.trial, trial_rng(0, number), values
-                    ).items():
+                    rng = trial_rng(study.manifest.seed, number)
+                    for name, value in call_trial(study.trial, rng, values).items():
                         sizes[name] = max(np.size(value), sizes.get(name, 0))
+                except Infeasible as reason:
+                    reasons.append(str(reason))
+                except Exception:  # a trial that fails takes time too
+                    pass
                 if time.perf_counter() - began > _SET_UP_SECONDS:
                     break
-            seconds.append(time.perf_counter() - began)
+            if len(reasons) == 2:
+                infeasible[reasons[0]].append(point)
+            else:
+                seconds.append(time.perf_counter() - began)
+                waiting.append(point)
     return seconds, sum(sizes.values())
+
+
+def _mask_of(points: Sequence[Point], store: Manifest, study: Manifest) -> np.ndarray:
+    """These points of a study among those of its store, which may have more axes."""
+    mask, settings = np.zeros(store.shape[:-1], bool), study.settings
+    indices = (
+        places([point.get(name, settings.get(name)) for point in points], values)
+        for name, values in store.axes.items()
+    )
+    mask[tuple(indices)] = True
+    return mask
