@@ -15,7 +15,7 @@ from gesedd.study.file import Study, make_study
 from gesedd.transitions.boundary import find_boundary
 from gesedd.trial.parameters import Parameters
 from gesedd.trial.simulation_parameters import SETTING_M
-from sweeps.extend import Crossing
+from sweeps.extend import Crossing, select
 
 # The parameters that can be searched, each with its least value.
 _LEAST = {"n_measurements": 1, "pulses_sent": 2}
@@ -126,7 +126,7 @@ def _design(study: Study, dataset: xr.Dataset, method: Any) -> Design:
     known = study.derivation.resolve(point).parameters()
     # A store that the user names may hold other designs too.
     others = [name for name in dataset["status"].dims[:-1] if name != axis and name in known]
-    dataset = dataset.sel({name: [known[name]] for name in others})
+    dataset = select(dataset, {name: known[name] for name in others})
     crossing = find_boundary(dataset, "success", axis, study.adaptive.level).places[0].crossing
     rates = sweeps.summarize(dataset, "success")
     best, trials = float(np.nanmax(rates["value"])), int(rates["count"].sum())

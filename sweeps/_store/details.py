@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweeps._grid import places
 from sweeps._statistics.samples import blocks
 from sweeps._store import DONE, STATUS, reader
 from sweeps._store.derived_coordinates import derivation_of, parameter_columns
@@ -61,5 +62,10 @@ def _selected(store: Address | xr.Dataset, name: str) -> xr.Dataset:
     is_same = whole.encoding["purged"] == store.encoding.get("purged")
     if not (is_same and all(axis in store.coords for axis in axes)):
         raise OutOfDate(Folder(store.encoding["source"]), "the estimates")
-    whole = whole.sel({axis: np.atleast_1d(store[axis].values) for axis in axes})
+    for axis in axes:
+        # By position, since `sel` takes a list of true and false for a mask.
+        found = places(np.atleast_1d(store[axis].values).tolist(), whole[axis].values.tolist())
+        if (found < 0).any():
+            raise OutOfDate(Folder(store.encoding["source"]), "the estimates")
+        whole = whole.isel({axis: found})
     return whole.assign({STATUS: store[STATUS].variable.set_dims(whole[STATUS].sizes)})

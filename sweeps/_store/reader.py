@@ -96,7 +96,9 @@ def select(dataset: xr.Dataset, at: Mapping[str, Any]) -> xr.Dataset:
     for name, value in at.items():
         if name not in axes:
             raise ValueError(f"there is no axis {name}; the axes are {', '.join(axes) or 'none'}")
-        dataset = dataset.sel({name: [find_value(name, dataset[name].values.tolist(), value)]})
+        # By position, since `sel` takes a list of true and false for a mask.
+        values = dataset[name].values.tolist()
+        dataset = dataset.isel({name: [values.index(find_value(name, values, value))]})
     return dataset
 
 
