@@ -1,6 +1,7 @@
 """One radar trial: simulate, estimate, score."""
 
 import importlib
+import math
 import re
 import time
 from collections.abc import Mapping
@@ -16,7 +17,6 @@ from gesedd.methods.declaration import Method, Radar
 from gesedd.model.targets import Targets
 from gesedd.plugins.function import BoundFunction, UserFunction
 from gesedd.plugins.matlab.function import close_sessions, start_sessions
-from gesedd.plugins.parameter_reads import parameters_read
 from gesedd.search.problem import Problem
 from gesedd.trial.cache import POINTS_KEPT, Cache
 from gesedd.trial.estimates import TARGETS, MethodOutput, target_rows, true_columns
@@ -109,7 +109,10 @@ class RadarTrial:
 
     def _drawn(self, rng: np.random.Generator, values: Mapping[str, Any]) -> SimulatedTrial:
         p = self.parameters(values)
-        point = Point(self._derivation, values, self._own_keywords)
+        # Points that differ in an ignored keyword share one result, so no metric may see its value.
+        ignored = self._own_keywords & self.ignores(values) if self._own_keywords else ()
+        visible = {**values, **dict.fromkeys(ignored, math.nan)}
+        point = Point(self._derivation, visible, self._own_keywords)
         calls = tuple(map(point.bound, self._user_metrics))
         return SimulatedTrial(p, point, self._scenario(p, rng, values), self.cache, calls)
 
@@ -182,19 +185,9 @@ class RadarTrial:
         used = set(METHODS[method].settings.model_fields if method in METHODS else ())
         for plugin in filter(None, [*chosen, *self._user_metrics]):
             used.update(plugin.keywords)
-        return {*METHOD_SETTINGS, *self.keywords} - used - self._read_by_metrics
-
-    @cached_property
-    def _read_by_metrics(self) -> set[str]:
-        """Those that a user's metrics may take from `simulation.parameters`."""
-        found = set()
-        for plugin in self._user_metrics:
-            names = parameters_read(plugin.function)
-            # A method, such as `model_dump`, may read them all.
-            if names is None or any(callable(getattr(Parameters, name, None)) for name in names):
-                return {*_NAMES, *self._own_keywords}
-            found |= names
-        return found & {*_NAMES, *self._own_keywords}
+        if self._user_metrics:  # They may read any bundled setting from `simulation.parameters`.
+            used.update(METHOD_SETTINGS)
+        return {*METHOD_SETTINGS, *self.keywords} - used
 
     @cached_property
     def alternative_parameters(self) -> dict[str, Any]:

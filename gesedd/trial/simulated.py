@@ -53,7 +53,8 @@ class SimulatedTrial:
     def parameters(self) -> Parameters:
         """The parameters as attributes, such as `parameters.snr_db`, with your functions' keywords.
 
-        One that another replaces is NaN, or None if it has no default.
+        One that another replaces is NaN, or None if it has no default. A keyword that no function
+        takes at this point is NaN too.
         """
         return self._point.as_attributes(self._checked)
 
