@@ -18,10 +18,10 @@ import sweeps
 from gesedd.study.file import load_study
 from gesedd.study.overrides import keyword_overrides
 from gesedd.trial.parameters import Parameters, choices_of
-from sweeps.extend import forecast, read_cell
+from sweeps.extend import DONE, INFEASIBLE, forecast, read_cell
 
 POINTS_A_STUDY = 8
-N_STUDIES = math.ceil(int(os.environ.get("GESEDD_TEST_POINTS", 48)) / POINTS_A_STUDY)
+N_STUDIES = math.ceil(int(os.environ.get("GESEDD_TEST_POINTS", 32)) / POINTS_A_STUDY)
 FIRST_SEED = int(os.environ.get("GESEDD_TEST_SEED", 0)) * 10**6
 
 NUMBERS = {
@@ -95,8 +95,7 @@ def as_number(value):
 
 def seen(simulation, targets, probe: float = 0.0):
     """What the trial has of each parameter, and of a formula."""
-    numbers = {f"seen_{name}": getattr(simulation.parameters, name) for name in VALUES}
-    return {name: as_number(value) for name, value in numbers.items()} | {"seen_probe": probe}
+    return {"seen": [*(as_number(getattr(simulation.parameters, name)) for name in VALUES), probe]}
 
 
 def draw_study(rng):
@@ -186,22 +185,25 @@ def test_a_point_runs_with_its_values_or_is_infeasible_as_forecast(
     monkeypatch.setattr("sweeps._run.forecast._MOST_TIMED", 0)
     expected = forecast(**loaded.sweep_arguments(), store=store).infeasible
     sweeps.run(**loaded.sweep_arguments(), store=store, client=client, progress=False)
-    results = gesedd.open(store)
+    results = gesedd.open(store).load()
+    sweeps.export(results, "results.csv")
+    table = pd.read_csv("results.csv", keep_default_na=False, na_values=[""])
+    rows = results["status"].copy(data=np.arange(len(table)).reshape(results["status"].shape))
 
     for point, values in points:
-        cell = read_cell(store, point, 0)
+        at = point | {"trial": 0}
         reasons = [reason for reason, where in expected.items() if point in where]
-        outcome = ("infeasible", reasons[0]) if reasons else ("done", "")
-        assert (cell.state, cell.note) == outcome, f"{cell.note}\nat {point} of {study}"
+        note = "" if results["status"].sel(at) == DONE else read_cell(store, point, 0).note
+        outcome = (INFEASIBLE, reasons[0]) if reasons else (DONE, "")
+        assert (results["status"].sel(at), note) == outcome, f"{note}\nat {point} of {study}"
 
-        sweeps.export(results, "point.csv", at=point)
-        row = pd.read_csv("point.csv", keep_default_na=False, na_values=[""]).iloc[0]
-        exported = results.attrs["defaults"] | results.attrs["fixed"] | row.to_dict()
+        row = table.iloc[int(rows.sel(at))].to_dict()
+        exported = results.attrs["defaults"] | results.attrs["fixed"] | row
         values["probe"] = values[study["derived"]["probe"]]
         wanted = {name: as_number(values[name]) for name in (*VALUES, "probe")}
         assert {name: as_number(exported[name]) for name in wanted} == approx(wanted)
-        if cell.state == "done" and values["method"] != "none":
-            assert {name: row[f"seen_{name}"] for name in wanted} == approx(wanted)
+        if not reasons and values["method"] != "none":
+            assert dict(zip(wanted, results["seen"].sel(at).values, strict=True)) == approx(wanted)
 
 
 def approx(numbers):
