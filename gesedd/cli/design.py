@@ -170,6 +170,8 @@ def _sentences(record: dict[str, Any]) -> str:
     if name in METHODS and METHODS[name].reference:
         name += " (a reference that knows the other targets)"
     symbol = "M" if record["axis"] == "n_measurements" else record["axis"]
+    if not record["trials"]:
+        return f"No answer for {name} ({record['note']})."
     if record["note"]:
         return (
             f"No answer for {name} ({record['note']}). "

@@ -15,7 +15,7 @@ from gesedd.study.file import Study, make_study
 from gesedd.transitions.boundary import find_boundary
 from gesedd.trial.parameters import Parameters
 from gesedd.trial.simulation_parameters import SETTING_M
-from sweeps.extend import Crossing, select
+from sweeps.extend import Crossing, read_cell, select
 
 # The parameters that can be searched, each with its least value.
 _LEAST = {"n_measurements": 1, "pulses_sent": 2}
@@ -110,16 +110,19 @@ def find_designs(
             file=sys.stderr,
         )
         dataset = sweeps.run(**study.sweep_arguments(), **placement, store=store)
-        for cause in sweeps.status(store)["failures"]:
+        status = sweeps.status(store)
+        if not (status["done"] or status["failed"]):
+            raise ValueError(status["infeasibilities"][0]["reason"])
+        for cause in status["failures"]:
             raise sweeps.RunError(
                 f"{cause['trials']} trials failed, so the success rates are not sound: "
                 f"{cause['reason']}"
             )
-        found |= {method: _design(study, dataset, method) for method in waiting}
+        found |= {method: _design(study, store, dataset, method) for method in waiting}
     return list(found.values())
 
 
-def _design(study: Study, dataset: xr.Dataset, method: Any) -> Design:
+def _design(study: Study, store: str, dataset: xr.Dataset, method: Any) -> Design:
     axis = study.adaptive.axis
     point = {"method": method, axis: _LEAST[axis]}
     parameters = study.trial().parameters(study.arguments_at(point))
@@ -129,5 +132,7 @@ def _design(study: Study, dataset: xr.Dataset, method: Any) -> Design:
     dataset = select(dataset, {name: known[name] for name in others})
     crossing = find_boundary(dataset, "success", axis, study.adaptive.level).places[0].crossing
     rates = sweeps.summarize(dataset, "success")
-    best, trials = float(np.nanmax(rates["value"])), int(rates["count"].sum())
-    return Design(known, parameters, crossing, best, trials)
+    if not (trials := int(rates["count"].sum())):
+        reason = read_cell(store, {name: known[name] for name in (*others, axis)}, 0).note
+        return Design(known, parameters, replace(crossing, note=reason), math.nan, trials)
+    return Design(known, parameters, crossing, float(np.nanmax(rates["value"])), trials)
