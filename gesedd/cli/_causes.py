@@ -31,7 +31,8 @@ def print_infeasible_points(
     by_reason: Mapping[str, Sequence[Mapping[str, Any]]], checked: int, points: int
 ) -> None:
     """Print what a forecast has found among the `checked` of a study's points."""
-    if not (count := sum(map(len, by_reason.values()))):
+    count = sum(map(len, by_reason.values()))
+    if not count and checked == points:
         return
     if checked == points:
         print(f"infeasible: {count:,} of {_points(points)}")

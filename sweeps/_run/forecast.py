@@ -32,7 +32,9 @@ _TIMING_SECONDS = 3.0
 # A first trial may spend up to this long on work that is done once, such as compiling.
 _SET_UP_SECONDS = 60.0
 _MOST_TIMED = 100
-_MOST_CHECKED, _CHECKING_SECONDS = 20_000, 20.0
+# Of a grid with more points than are checked one by one, a sample is checked.
+_MOST_CHECKED, _SAMPLE_SIZE = 20_000, 1_000
+_CHECKING_SECONDS = 20.0
 
 Point = dict[str, Any]
 
@@ -106,7 +108,8 @@ def _check_points(study: Sweep) -> tuple[list[Point], defaultdict[str, list[Poin
     checks = PointChecks(study.trial, study.derivation, study.fixed, axes, study.manifest.seed)
     total, start = math.prod(shape), time.perf_counter()
     feasible, infeasible = [], defaultdict(list)
-    for number in np.random.default_rng(0).choice(total, min(total, _MOST_CHECKED), replace=False):
+    count = total if total <= _MOST_CHECKED else _SAMPLE_SIZE
+    for number in np.random.default_rng(0).choice(total, count, replace=False):
         point = point_of(study.manifest, np.array(np.unravel_index(number, shape)))
         try:
             checks.check(point)
