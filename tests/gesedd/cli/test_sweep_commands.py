@@ -39,6 +39,17 @@ def run(gesedd, client):
     )
 
 
+def test_a_dry_run_counts_the_infeasible_points_by_their_reason(run, monkeypatch):
+    monkeypatch.setattr("sweeps._run.forecast._MOST_TIMED", 0)
+    output = run("--dry-run").out
+    assert "infeasible: 2 of 6 points\n  2 points: M = 129 is above N = 128" in output
+
+    monkeypatch.setattr("sweeps._run.forecast._MOST_CHECKED", 5)
+    monkeypatch.setattr("sweeps._run.forecast._SAMPLE_SIZE", 3)
+    output = run("--dry-run --set n_measurements=129,130,131").out
+    assert "infeasible: about 6 of 6 points (3 in a sample of 3)" in output
+
+
 @pytest.mark.system
 def test_from_a_study_file_to_tables_figures_and_a_replay(gesedd, run):
     assert "remaining:  36\n" in run("--dry-run").out
@@ -214,6 +225,15 @@ def test_design_compares_methods_and_names_each(gesedd, client):
     assert "with gesedd1" in alone
     assert "delay_span = 0.1, min_amplitude = 0.1, order = known" in alone
     assert ours["total_measurements"] == 8 * ours["n_measurements"]
+
+
+def test_design_says_why_a_method_is_infeasible(gesedd, client):
+    radar = "--n-samples 16 --n-pulses 8 --n-targets 1 --set pri_stagger=0.2 --budget 200"
+    command = f"design {radar} --scheduler {client.scheduler.address} --method gesedd1"
+    reason = "gesedd1 needs a pulse in every PRI, on time"
+    assert reason in gesedd(command, 2).err
+    output = gesedd(f"{command} --method oracle --snr-db 0", 1).out
+    assert f"No answer for gesedd1 ({reason}" in output
 
 
 def test_design_and_boundary_search_the_pulses_and_give_the_total(gesedd, client):
