@@ -28,10 +28,10 @@ def in_a_copy_of_the_fixtures(folder, tmp_path, monkeypatch):
 
 
 def assert_grew_by_one_trial(name, before, fresh):
-    grown = sweeps.open(f"{name}.zarr")
+    grown = gesedd.open(f"{name}.zarr")
     xr.testing.assert_equal(grown.isel(trial=slice(-1)), before)
     numbers = [metric for metric in grown if metric != "seconds"]
-    xr.testing.assert_allclose(grown[numbers], sweeps.open(fresh)[numbers], rtol=1e-6, atol=1e-9)
+    xr.testing.assert_allclose(grown[numbers], gesedd.open(fresh)[numbers], rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.parametrize("folder", ["release-0.2.0"])
@@ -64,7 +64,7 @@ def test_the_store_exports_what_its_release_did(name):
 @pytest.mark.parametrize(("folder", "points"), [("release-0.2.0", 6), ("release-0.3.0", 9)])
 def test_a_radar_study_with_a_users_method_and_metric_resumes(client, capsys, points):
     """The errors of 0.3.0's noiseless case are all rounding, and this release rounds otherwise."""
-    before = sweeps.open("radar.zarr").load()
+    before = gesedd.open("radar.zarr").load()
     gesedd.run("radar.toml", trials=3, store="radar.zarr", client=client)
     assert f"Computed {points} trials" in capsys.readouterr().err
     gesedd.run("radar.toml", trials=3, store="fresh.zarr", client=client)

@@ -241,7 +241,8 @@ class RadarTrial:
         A user's method is not excused so, since only a replay can see some of its changes.
         """
         is_bundled = values.get("method", _DEFAULTS["method"]) in METHODS
-        return ("success", *BOUNDS) if is_bundled and metrics.get("success") == 0 else None
+        is_wrong = 0 in (metrics.get("success"), metrics.get("order_correct"))
+        return ("success", *BOUNDS) if is_bundled and is_wrong else None
 
     @cached_property
     def _user_metrics(self) -> list[UserFunction]:
@@ -267,7 +268,11 @@ class RadarTrial:
         return UserParts(**calls)
 
     def _call(self, name: str, values: Mapping[str, Any]) -> BoundFunction:
-        """A keyword with the name of a bundled parameter has the study's value, given or not."""
+        """A keyword with the name of a bundled parameter has the study's value, given or not.
+
+        One that is replaced has its default: a scene may draw from `min_amplitude` what
+        `dynamic_range_db` then scales, and it could not draw from NaN.
+        """
         if name not in self.functions:
             raise ValueError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
         return self.functions[name].given({**_DEFAULTS, **values})

@@ -38,5 +38,11 @@ def test_only_the_errors_of_a_miss_may_differ(two_trials, monkeypatch, metric, d
     assert places == [f"trial 0 at n_measurements={m}" for m in differing]
 
 
+@pytest.mark.parametrize(("order_correct", "is_excused"), [(0.0, True), (1.0, False)])
+def test_spurious_targets_beside_the_true_ones_may_differ(order_correct, is_excused):
+    metrics = {"success": 1.0, "order_correct": order_correct}
+    assert (RadarTrial().robust_metrics({"method": "ppomp"}, metrics) is not None) == is_excused
+
+
 def test_a_users_method_is_not_excused():
     assert RadarTrial().robust_metrics({"method": "mine"}, {"success": 0.0}) is None

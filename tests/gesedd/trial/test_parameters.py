@@ -25,7 +25,8 @@ class Simulated(ParameterSet):
 
 
 def with_gesedd2(settings):
-    return merged_settings([METHODS["gesedd2"], Method("new", "New", "1", print, settings)])
+    new = Method("new", "New", "1", print, lambda size, settings: 0, settings)
+    return merged_settings([METHODS["gesedd2"], new])
 
 
 def test_a_shared_setting_has_only_the_limits_that_all_methods_state():
@@ -56,7 +57,7 @@ class Settings(ParameterSet):
 def run(problem, settings):
     return Targets(np.array([float(settings.grid_density)]), np.zeros(1), np.ones(1, complex))
 
-METHOD = Method("coarse", "Coarse", "1", run, Settings)
+METHOD = Method("coarse", "Coarse", "1", run, lambda size, settings: 0, Settings)
 """
 STUDIES = """
 import sys
