@@ -24,10 +24,12 @@ def as_parameter(number: float) -> int | float:
 class ResolvedPoint(Mapping[str, Any]):
     """A point of a sweep; or many, if the values of its axes are arrays that broadcast.
 
-    `value` gives any parameter. As a mapping it has only those that the point, its cases and the
-    formulas set, since a trial knows its own defaults. Nothing is computed until it is read.
+    `value` gives any one parameter, and `parameters` all of them. As a mapping it has only those
+    that the point, its cases and the formulas set, since a trial knows its own defaults. Nothing is
+    computed until it is read.
 
-    `unset` stands for the value of a parameter that nothing sets. With `smooth`, formulas do not
+    A parameter with no value is None. A caller that must tell one that nothing sets from one that
+    is replaced gives `unset`, which then stands for the first. With `smooth`, formulas do not
     round; see `Formula.evaluate`.
     """
 
@@ -58,13 +60,19 @@ class ResolvedPoint(Mapping[str, Any]):
         return {name: value for name in names if (value := self.value(name)) is not None}
 
     def is_replaced(self, name: str) -> Any:
-        """Whether a parameter that would have a value gives way to one of its alternatives."""
+        """Whether a parameter that would have a value gives way to one of its alternatives.
+
+        A choice, such as ("shape", "file"), prevails wherever it is made. Else one that a case sets
+        prevails over one that is set in general, and of two that are set alike, the later one.
+        On a grid the answer is an array, so conditions are joined by | and &.
+        """
         if not (ways := self._derivation.ways_to_give.get(name)):
             return False
         own, is_outranked = self._priority(name), False
         for place, way in enumerate(ways):
             if not isinstance(way, str):
-                is_outranked = is_outranked | (self.value(way[0]) == way[1])
+                choice, chosen = way
+                is_outranked = is_outranked | (self.value(choice) == chosen)
             elif place > ways.index(name):
                 is_outranked = is_outranked | (self._priority(way) >= own)
             elif way != name:
@@ -73,7 +81,7 @@ class ResolvedPoint(Mapping[str, Any]):
 
     def _priority(self, name: str) -> Any:
         # A formula is not evaluated for this, since it may read the parameter that it replaces.
-        has_value = name in self._derivation.formulas or self._given(name, None) is not None
+        has_value = name in self._derivation.formulas or self._outside_cases(name) is not None
         in_general = _IN_GENERAL if has_value else _NO_VALUE
 
         def in_case(case: Mapping[str, Any]) -> int:
@@ -87,16 +95,18 @@ class ResolvedPoint(Mapping[str, Any]):
         """The value that a parameter has unless another replaces it."""
         if formula := self._derivation.formulas.get(name):
             return self._evaluate(formula)
-        in_general = self._given(name, self._default_of_part(name))
+        in_general = self._outside_cases(name, self._default_of_part(name))
         is_in_case = self._by_case(name, lambda case: name in case)
         return _where(is_in_case, self._by_case(name, lambda case: case.get(name)), in_general)
 
-    def _given(self, name: str, otherwise: Any) -> Any:
+    def _outside_cases(self, name: str, otherwise: Any = None) -> Any:
+        """The value on its axis, or else its fixed value or its default."""
         if name in self._point:
             return self._point[name]
         return self._derivation.settings.get(name, otherwise)
 
     def _default_of_part(self, name: str) -> Any:
+        """The default in that `Part` of the trial's code, such as a method, which runs here."""
         value = self._unset
         for where, default in self._derivation.part_defaults.get(name, ()):
             runs_here = True
@@ -109,7 +119,7 @@ class ResolvedPoint(Mapping[str, Any]):
         """Read the point's case on the axis whose cases set `name`. With none, it is empty."""
         if (axis := self._derivation.case_axis.get(name)) is None:
             return read({})
-        cases, labels = self._derivation.cases[axis], self._given(axis, None)
+        cases, labels = self._derivation.cases[axis], self._outside_cases(axis)
         if not isinstance(labels, np.ndarray):
             return read(cases.get(str(labels), {}))
         found = [read(cases.get(label, {})) for label in labels.ravel().tolist()]

@@ -19,9 +19,13 @@ from sweeps.extend import Derivation, as_parameter, checked_derivation
 
 
 def derivation_for(settings: StudySettings, trial: RadarTrial) -> Derivation:
-    """What `sweeps.run` will resolve the study's points with. A fault raises a ValueError."""
-    for name in LABELS.keys() & settings.free:
-        raise ValueError(f"{name} is the name of a metric. Give the parameter another.")
+    """What `sweeps.run` will resolve the study's points with. A fault raises a ValueError.
+
+    A free name is one that the study makes up for its formulas or cases. It is no parameter of the
+    trial, so it may have any value.
+    """
+    if taken := LABELS.keys() & settings.free:
+        raise ValueError(f"{min(taken)} is the name of a metric. Give the parameter another.")
     _check_alternatives_in_cases(settings)
     derivation = checked_derivation(
         settings.grid,
@@ -30,7 +34,7 @@ def derivation_for(settings: StudySettings, trial: RadarTrial) -> Derivation:
         settings.derived,
         settings.cases,
         trial.alternative_parameters,
-        unversioned_parts(settings.functions()),
+        unversioned_parts(settings.functions()),  # for the defaults of their keywords
     )
     for name, results in derivation.on_grid(settings.grid).items():
         if name in derivation.formulas and name not in settings.free:
@@ -47,7 +51,11 @@ def defaults_of(settings: StudySettings) -> dict[str, Any]:
 
 
 def _keyword_defaults_in_formulas(settings: StudySettings) -> dict[str, Any]:
-    """A formula may carry such a default to any point, so an edit of it concerns them all."""
+    """The defaults of those keywords of the user's functions that a formula reads.
+
+    The formula uses one even where its function does not run. So the store must refuse an edit of
+    it at every point, and not only at those of that function.
+    """
     formulas = (read_formula(text, {}) for text in settings.derived.values())
     read = {name for formula in formulas for name in formula.names}
     defaults = keyword_defaults(settings.functions().values())
@@ -64,7 +72,8 @@ def _check_alternatives_in_cases(settings: StudySettings) -> None:
         pairs = itertools.product(settings.cases[first].values(), settings.cases[second].values())
         for one, other in pairs:
             with errors_at(f"[cases.{first}] and [cases.{second}]"):
-                # One that has a default, such as min_amplitude, gives way to its replacement.
+                # The two tables are written apart, so one may set snr_db or min_amplitude for
+                # the points at which the other does not replace it.
                 check_given([name for name in one | other if STUDY_DEFAULTS.get(name) is None])
 
 
