@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 RESULTS ?= results
-RELEASE ?= 967ade7
+RELEASE ?= 78db1ce
 SITE ?= site
 FIGURES ?= $(RESULTS)
 

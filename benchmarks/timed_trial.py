@@ -1,6 +1,6 @@
 """Time the trial whose parameters are given as JSON, in turns with the floor.
 
-The Python of release 0.2.0 can run this file too.
+The Python of the last release can run this file too.
 """
 
 import json
@@ -14,11 +14,7 @@ from scipy import fft, linalg
 
 import sweeps
 from gesedd.trial.radar_trial import RadarTrial
-
-try:
-    from sweeps._workers.allocator import keep_freed_memory
-except ImportError:
-    from sweeps._engine.allocator import keep_freed_memory
+from sweeps._workers.allocator import keep_freed_memory
 
 MOST_TRIALS, LEAST_TRIALS, SECONDS = 100, 15, 5
 

@@ -54,7 +54,7 @@ def main() -> None:
         taken, floor, memory = timed(sys.executable, values)
         line = f"{name:28} {1e3 * taken:8.1f} {1e3 * floor:7.1f} {taken / floor:8.2f}"
         line += f" {memory / 1e6:11.1f}"
-        if release and "vary_receiver" not in values:
+        if release:
             line += f" {np.divide(*timed(release, values)[:2]):8.2f}"
         print(line, flush=True)
     taken = dense_seconds()

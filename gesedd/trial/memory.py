@@ -9,6 +9,8 @@ from gesedd.trial.simulation_parameters import round_up
 
 # The Python objects of one pulse's receiver and dictionary, in complex numbers.
 _OBJECTS_OF_A_PULSE = 300
+# Up to this factor an FFT of any length worth counting is computed directly.
+_MOST_SMALL_FACTOR = 50
 
 
 def problem_size(p: ScoringParameters) -> ProblemSize:
@@ -49,7 +51,16 @@ def trial_memory(p: ScoringParameters, size: ProblemSize, of_method: int) -> int
 
 def _kept(p: ScoringParameters, size: ProblemSize) -> int:
     """The measurements, the true atoms, the waveform's tables and FFT plans, and the radar."""
-    return 5 * size.n_data + 2 * p.n_targets * size.atom_length + 100 * size.n + _radar(p, size)
+    tables = (100 if _has_large_prime_factor(size.n) else 40) * size.n
+    return 5 * size.n_data + 2 * p.n_targets * size.atom_length + tables + _radar(p, size)
+
+
+def _has_large_prime_factor(n: int) -> bool:
+    """An FFT of such a length takes Bluestein's algorithm, whose plans are several times larger."""
+    for factor in range(2, _MOST_SMALL_FACTOR + 1):
+        while n % factor == 0:
+            n //= factor
+    return n > 1
 
 
 def _radar(p: ScoringParameters, size: ProblemSize) -> int:
@@ -73,13 +84,15 @@ def _radar(p: ScoringParameters, size: ProblemSize) -> int:
 def _simulation(p: ScoringParameters, size: ProblemSize) -> int:
     """The costliest of the steps, which follow each other."""
     n, m, pulses = size.n, size.m, size.n_pulses
+    # A matrix that is whitened, or a user's, whose spectrum is examined, is copied on the way.
+    is_transformed = p.has_noise_before_receiver or p.receiver not in RECEIVERS
     steps = [
         60 * n + energy_memory(n, m, p.redraw_receiver or not size.is_separable),
-        3 * m * (n + m) * p.has_dense_receiver,
+        (3 if is_transformed else 1) * m * (n + m) * p.has_dense_receiver,
         6 * min(p.rmpi_channels, m) * n * (p.receiver == "rmpi"),
         3 * n * pulses * p.has_noise_before_receiver,
         10 * n * pulses * bool(p.jitter),
-        5 * size.n_data * (p.has_converter or p.has_calibration_errors),
+        7 * size.n_data * (p.has_converter or p.has_calibration_errors),
     ]
     if p.has_clutter:
         terms = 10 + round_up(3 * p.clutter_width)

@@ -95,7 +95,8 @@ def gesedd_ml(problem: Problem, settings: GeseddMlSettings) -> Targets:
 def _memory(size: ProblemSize, settings: GeseddMlSettings) -> int:
     """An easy trial needs neither the map nor a restart, and then holds much less."""
     longest_list = size.n_targets + max(size.n_targets // 2, 2)
-    held = correlator_memory(size) + echoes_memory(size, longest_list)
+    residuals = 4 * size.n_data  # of the fits that restarts and rounds of clutter choose between
+    held = correlator_memory(size) + echoes_memory(size, longest_list) + residuals
     steps = [scan_memory(size, longest_list), beam_search_memory(size)]
     if size.is_shift_invariant:
         steps.append(sequential_memory(size, SubspaceSettings()))

@@ -64,7 +64,7 @@ def doppler_step_memory(size: ProblemSize) -> int:
     """Complex numbers for a batch of Gram matrices, with what builds and what decomposes them."""
     height = _hankel_height(size.n_pulses, size.n_targets, size.n_delays)
     needs_all_eigenvectors = not size.is_order_known or size.n_delays != size.n_targets
-    copies = 9 if size.n_polynomials else 6 if needs_all_eigenvectors else 5
+    copies = 11 if size.n_polynomials else 7 if needs_all_eigenvectors else 5
     batch = max(height**2, min(size.n_delays * height**2, MOST_CELLS_AT_ONCE // 2))
     vectors_of_a_row = size.n_targets if size.is_order_known else 4
     return copies * batch + size.n_delays * vectors_of_a_row * height
