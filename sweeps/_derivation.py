@@ -27,6 +27,10 @@ PartDefaults = Mapping[str, Sequence[tuple[Mapping[str, Any], Any]]]
 MOST_FORMULAS = 50
 
 
+def way_in_words(way: Way) -> str:
+    return way if isinstance(way, str) else f"{way[0]} = {way[1]}"
+
+
 @dataclass(frozen=True)
 class Derivation:
     """All that decides the values at a point of a sweep, which `resolve` gives.

@@ -71,7 +71,7 @@ class ResolvedPoint(Mapping[str, Any]):
         own, is_outranked = self._priority(name), False
         for place, way in enumerate(ways):
             if not isinstance(way, str):
-                choice, chosen = way
+                choice, chosen = way[0], way[1]
                 is_outranked = is_outranked | (self.value(choice) == chosen)
             elif place > ways.index(name):
                 is_outranked = is_outranked | (self._priority(way) >= own)

@@ -32,7 +32,8 @@ outdated(note)
     Whether the reason of a stored infeasible trial no longer holds.
 robust_metrics(values, metrics)
     None, unless rounding errors may decide the trial that has these stored metrics. Then it names
-    those that must still agree when the trial is replayed on another kind of processor.
+    those that must still agree when the trial is replayed on another kind of processor, or by
+    another release. All must agree if its kept arrays come out as they are stored.
 lacks(part)
     Why the part of this name cannot be computed, or None. `sweeps.verify` skips its cells.
 start_worker(), stop_worker()
@@ -47,7 +48,7 @@ Derived parameters
 `derivation_of` does for a dataset. Its `resolve` gives the value of every parameter at a point, and
 its `arguments` those that the trial is passed. A `Formula` tells the names that it reads,
 `as_parameter` is a result as the trial gets it, and `derived_at` gives the derived values at a
-point of a dataset.
+point of a dataset. `replaced_axes_note` tells the reader of a table which values were not run.
 
 Charts
 ------
@@ -101,6 +102,7 @@ if TYPE_CHECKING:
     from sweeps._store.derived_coordinates import (
         derivation_of,
         derived_at,
+        replaced_axes_note,
         settings_of,
         with_alternatives,
     )
@@ -124,6 +126,7 @@ _HOMES = {
     "sweeps._store.derived_coordinates": (
         "derivation_of",
         "derived_at",
+        "replaced_axes_note",
         "settings_of",
         "with_alternatives",
     ),
@@ -198,6 +201,7 @@ __all__ = [
     "open_stores",
     "read_cell",
     "reading_for",
+    "replaced_axes_note",
     "select",
     "serve",
     "serve_folder",

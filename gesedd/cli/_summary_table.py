@@ -18,6 +18,7 @@ from sweeps.extend import (
     Failed,
     along_arrays,
     metric_names,
+    replaced_axes_note,
     settings_of,
     value_of_failed,
 )
@@ -82,7 +83,7 @@ def print_points(
     if failed.any():
         omitting = [m for m in metrics if value_of_failed(dataset, m, statistic, choice) is None]
         _tables.say(_tables.failures_note(choice, omitting))
-    for note in filter(None, [*notes, dataset.attrs.get("tuning")]):
+    for note in filter(None, [*notes, replaced_axes_note(dataset), dataset.attrs.get("tuning")]):
         _tables.say(_tables.plain(note))
     if len(rows) < len(done):
         _tables.say(f"{len(done) - len(rows):,} points with no trials are left out.")

@@ -1,5 +1,6 @@
 """`gesedd verify`."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -55,7 +56,8 @@ def _replay(store: str, count: int, code: list[str], dry_run: bool) -> None:
     import sweeps
     from gesedd.study.stored import stored_trial
 
-    trial = stored_trial(sweeps.open(store), code)
+    # With its estimates, a replay can tell whether rounding has moved them.
+    trial = replace(stored_trial(sweeps.open(store), code), keeps_estimates=True)
     found = sweeps.verify(store, dry_run=dry_run, replay=count, trial=trial)
     for reason in found.not_replayed:
         print(f"Not replayed: {reason}")

@@ -72,9 +72,9 @@ def _check_alternatives_in_cases(settings: StudySettings) -> None:
         pairs = itertools.product(settings.cases[first].values(), settings.cases[second].values())
         for one, other in pairs:
             with errors_at(f"[cases.{first}] and [cases.{second}]"):
-                # The two tables are written apart, so one may set snr_db or min_amplitude for
-                # the points at which the other does not replace it.
-                check_given([name for name in one | other if STUDY_DEFAULTS.get(name) is None])
+                # A default that is merely spelt out may be replaced, as any default is.
+                both = (one | other).items()
+                check_given([name for name, value in both if value != STUDY_DEFAULTS.get(name)])
 
 
 def _check_formula(

@@ -30,7 +30,10 @@ class Point:
     def as_attributes(self, checked: Parameters) -> Parameters:
         """`checked` with the users' keywords, and with no default in place of a replaced value."""
         names = [*self.derivation.ways_to_give, *self.keywords]
-        return checked.model_copy(update={name: self.value(name) for name in names})
+        seen = checked.model_copy(update={name: self.value(name) for name in names})
+        # So that those which are set are still what `gesedd.simulate` takes.
+        seen.model_fields_set.intersection_update(checked.model_fields_set)
+        return seen
 
     def bound(self, metrics: UserFunction) -> BoundFunction:
         """A keyword with the name of a bundled parameter has that parameter's value."""

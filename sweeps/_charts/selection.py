@@ -19,6 +19,7 @@ from sweeps._statistics.difference import paired_difference
 from sweeps._statistics.failures import Failed
 from sweeps._statistics.summary import summarize, value_of_failed
 from sweeps._store import DONE, FAILED, INFEASIBLE
+from sweeps._store.derived_coordinates import replaced_axes_note
 
 FIELDS = ("value", "low", "high", "count")
 _LEFT_OUT = ((FAILED, "failed"), (INFEASIBLE, "infeasible"))
@@ -268,9 +269,10 @@ class Selection:
 
     @cached_property
     def interval_notes(self) -> list[str]:
-        """What the intervals are over, and why some are open."""
+        """What the intervals are over, which points repeat others, and why some are open."""
         scope = self.results.domain.interval_scope
         notes = [scope(part) for part in self.trials] if scope else []
+        notes += map(replaced_axes_note, self.trials)
         notes += [part.attrs.get("tuning", "") for part in self.trials]
         if self.view.kind != "boundary":
             notes += [note for table in self.summaries for note in table.attrs.get("notes", ())]

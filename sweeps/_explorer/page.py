@@ -30,6 +30,7 @@ from sweeps._charts.view import (
 )
 from sweeps._explorer.markup import STYLE, TEMPLATES
 from sweeps._explorer.page_figures import Figure, figure_of, share_cautions, take_repeated_notes
+from sweeps._explorer.provenance import provenance_rows
 from sweeps._explorer.run_state import run_states
 from sweeps._store import FAILED, PENDING
 
@@ -87,9 +88,9 @@ def page(
     figures += [figure for group in details.groups.values() for figure in group]
     for number, figure in enumerate(figures):
         figure.number = number
-    provenance = {name: _provenance(results, name) for name in results.datasets}
+    provenance = {name: provenance_rows(results, name) for name in results.datasets}
     for other in also:
-        provenance |= {f"“{other.title}” ({n})": _provenance(other, n) for n in other.datasets}
+        provenance |= {f"“{other.title}” ({n})": provenance_rows(other, n) for n in other.datasets}
     return TEMPLATES.get_template("page.html").render(
         title=results.title,
         states=run_states(results),
@@ -276,24 +277,3 @@ def _script(data: Any) -> Markup:
 
     text = json.dumps(data, separators=(",", ":"), default=plain)
     return Markup(text.replace("<", "\\u003c"))
-
-
-def _provenance(results: StoredSweeps, name: str) -> dict[str, str]:
-    dataset = results.datasets[name]
-
-    def listed(entries: Any) -> str:
-        if not isinstance(entries, Mapping):
-            return str(entries)
-        known = {key: value for key, value in entries.items() if value is not None}
-        return ", ".join(f"{key} = {wording.value_text(value)}" for key, value in known.items())
-
-    rows = {
-        f"Axis {axis}": ", ".join(map(wording.value_text, dataset[axis].values.tolist()))
-        for axis in dataset["status"].dims
-        if axis != "trial"
-    }
-    rows["Trials at a point"] = f"{'up to ' if results.adaptive else ''}{dataset.sizes['trial']:,}"
-    for key in ("study", "seed", "fixed", "defaults", "adaptive", "version", "packages"):
-        if (value := dataset.attrs.get(key)) not in (None, "", {}):
-            rows[key.capitalize()] = listed(value)
-    return rows

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sweeps._derivation import Alternatives, Cases, Derivation
+from sweeps._derivation import Alternatives, Cases, Derivation, way_in_words
 from sweeps._formulas import CONSTANTS
 from sweeps._grid import Axes, check_name, check_size, kind_of, on_grid, tidy
 from sweeps._provenance.part import Part
@@ -123,7 +123,7 @@ def _why_no_value(derivation: Derivation, name: str, point: Mapping[str, Any]) -
     for read in formula.names:
         if resolved.is_replaced(read):
             others = (
-                way if isinstance(way, str) else f"{way[0]} = {way[1]}"
+                way_in_words(way)
                 for way in derivation.ways_to_give[read]
                 if not isinstance(way, str) or resolved.value(way) is not None
             )

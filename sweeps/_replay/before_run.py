@@ -251,7 +251,10 @@ class StoreCheck:
             for file in self._observed.files
             if file.part in own and not file.place(folder_of(own[file.part])).is_file()
         ]
-        unseen = "the cause may be a program, a library, a file, the environment or the processor"
+        unseen = (
+            "the cause may be an upgrade, a program, a library, a file, the environment or the "
+            "processor"
+        )
         return lines + (causes[:8] or [unseen])
 
     def _without_lapsed(self, observed: Observations, admission: Admission) -> Observations:

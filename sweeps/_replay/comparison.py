@@ -11,6 +11,8 @@ from sweeps._store.variables import DETAILS, KEPT
 # Relative and absolute. With the same arithmetic, a metric may be as small as it likes. With
 # another, an error that is only rounding differs altogether, and a double root moves by 1e-8.
 _SAME_ARITHMETIC, _OTHER_ARITHMETIC = (1e-6, 0.0), (1e-5, 1e-7)
+# Kept arrays that agree so closely give the same metrics, in any arithmetic.
+_UNMOVED = (1e-11, 1e-11)
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def differences(
         is_score = name != TIMING_METRIC and not name.startswith(DETAILS)
         if not (name.startswith(KEPT) if only_kept else is_score) or not are_done.any():
             continue
-        old, new = _alike(values, second.metrics.get(name, np.full(len(values), np.nan)))
+        old, new = _alike(values, _values_of(second, name))
         differs = ~np.isclose(new, old, *tolerance, equal_nan=True)
         if only_kept:
             differs &= ~np.isnan(old).all(1, keepdims=True) & ~np.isnan(new).all(1, keepdims=True)
@@ -58,6 +60,20 @@ def differences(
                 Difference(int(row), name.removeprefix(KEPT), old[row, column], new[row, column])
             )
     return found
+
+
+def have_same_kept(first: CellResults, second: CellResults) -> np.ndarray:
+    """For each cell, whether `first` has kept arrays, and those of `second` are all but equal."""
+    has_any, are_same = np.zeros(len(first.cells), bool), np.ones(len(first.cells), bool)
+    for name in (name for name in first.metrics if name.startswith(KEPT)):
+        old, new = _alike(first.metrics[name], _values_of(second, name))
+        has_any |= ~np.isnan(old).all(1)
+        are_same &= np.isclose(new, old, *_UNMOVED, equal_nan=True).all(1)
+    return has_any & are_same
+
+
+def _values_of(results: CellResults, name: str) -> np.ndarray:
+    return results.metrics.get(name, np.full(len(results.cells), np.nan))
 
 
 def _alike(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

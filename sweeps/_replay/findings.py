@@ -75,7 +75,7 @@ def replay_cells(
         same_arithmetic = recorded == (arithmetic,)
         found = differences(stored, results, same_arithmetic, only_kept)
         if not same_arithmetic:
-            found = beyond_rounding(found, stored, arrays.manifest, trial)
+            found = beyond_rounding(found, stored, results, arrays.manifest, trial)
         varying = _varying(replayer, axes, results, arithmetic, found, budget.patience, only_kept)
         lasting = _unexplained(found, varying, len(results.cells))
         changed += [replace(one, row=one.row + len(replayed)) for one in lasting]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweeps._derivation import Alternatives, Derivation
+from sweeps._derivation import Alternatives, Derivation, way_in_words
 from sweeps._grid import Axes, kind_of, on_grid
 from sweeps._resolved_point import as_parameter
 from sweeps._store import STATUS
@@ -94,10 +94,23 @@ def parameter_columns(dataset: xr.Dataset) -> dict[str, xr.Variable]:
     }
     resolved = derivation.resolve(on_grid(axes))
     for axis in axes.keys() & derivation.ways_to_give.keys():
-        values = np.asarray(resolved.value(axis), object)
+        values = np.array(resolved.value(axis), object, ndmin=len(axes))
         column = xr.Variable(list(axes), _typed(values).reshape(values.shape))
         columns[axis] = column.squeeze([name for name in axes if column.sizes[name] == 1])
     return columns
+
+
+def replaced_axes_note(dataset: xr.Dataset) -> str:
+    """Sentences on the axes whose values were not run at some of these points; or nothing."""
+    derivation, axes = derivation_of(dataset), _axes_of(dataset)
+    resolved, notes = derivation.resolve(on_grid(axes)), []
+    for axis in (axis for axis in axes if np.any(resolved.is_replaced(axis))):
+        others = (way for way in derivation.ways_to_give[axis] if way != axis)
+        notes.append(
+            f"Where {axis} is replaced by {' or '.join(map(way_in_words, others))}, its values "
+            "are not run, and all stand for the same trials."
+        )
+    return " ".join(notes)
 
 
 def derived_at(dataset: xr.Dataset, point: Mapping[str, Any]) -> dict[str, Any]:

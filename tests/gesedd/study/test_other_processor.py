@@ -4,6 +4,7 @@ import pytest
 
 import gesedd
 import sweeps
+from gesedd.trial.estimates import ESTIMATES
 from gesedd.trial.radar_trial import RadarTrial
 from sweeps._store.arrays import Arrays
 
@@ -22,18 +23,26 @@ def two_trials(client, tmp_path_factory):
 
 @pytest.mark.system
 @pytest.mark.parametrize(
-    ("metric", "differing"), [("rrmse_doppler", [ENOUGH]), ("crb_delay", [FAR_TOO_FEW, ENOUGH])]
+    ("names", "differing"),
+    [
+        (("rrmse_doppler", ESTIMATES), [ENOUGH]),
+        (("rrmse_doppler",), [FAR_TOO_FEW, ENOUGH]),
+        (("crb_delay", ESTIMATES), [FAR_TOO_FEW, ENOUGH]),
+    ],
 )
-def test_only_the_errors_of_a_miss_may_differ(two_trials, monkeypatch, metric, differing):
+def test_only_the_errors_of_a_miss_that_moved_may_differ(two_trials, monkeypatch, names, differing):
     read_results = Arrays.read_results
 
     def moved(arrays, cells):
         results = read_results(arrays, cells)
-        results.metrics[metric] *= 1.01
+        for name in names:
+            results.metrics[name] *= 1.01
         return results
 
     monkeypatch.setattr(Arrays, "read_results", moved)
-    found = sweeps.verify(two_trials, dry_run=True, replay=2, trial=RadarTrial())
+    found = sweeps.verify(
+        two_trials, dry_run=True, replay=2, trial=RadarTrial(keeps_estimates=True)
+    )
     places = sorted(line.partition(":")[0] for line in found.differing)
     assert places == [f"trial 0 at n_measurements={m}" for m in differing]
 

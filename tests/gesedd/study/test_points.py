@@ -11,7 +11,8 @@ import gesedd
 import sweeps
 from gesedd.study.file import make_study
 from gesedd.study.overrides import keyword_overrides
-from sweeps.extend import DONE, INFEASIBLE, forecast
+from sweeps._explorer.provenance import provenance_rows
+from sweeps.extend import DONE, INFEASIBLE, forecast, open_stores, replaced_axes_note
 
 RADAR = {"n_samples": 64, "n_pulses": 8, "n_targets": 1, "delay_span": 0.5}
 NAN = math.nan
@@ -92,6 +93,44 @@ def test_a_waveform_file_replaces_the_duty_cycle_on_its_axis(run, store, tmp_pat
     np.save(pulse := tmp_path / "pulse.npy", np.exp(1j * np.arange(13) ** 2))
     run({"waveform_file": pulse}, grid={"waveform": ["file", "lfm"], "duty_cycle": [0.2, 0.3]})
     np.testing.assert_array_equal(exported(store)["duty_cycle"], [NAN, NAN, 0.2, 0.3])
+
+
+def test_an_axis_that_is_replaced_throughout_is_empty_in_tables_and_noted(run, store, tmp_path):
+    np.save(pulse := tmp_path / "pulse.npy", np.exp(1j * np.arange(13) ** 2))
+    results = run({"waveform_file": pulse}, grid={"duty_cycle": [0.2, 0.3]})
+    np.testing.assert_array_equal(exported(store)["duty_cycle"], [NAN, NAN])
+    np.testing.assert_array_equal(gesedd.targets(results)["duty_cycle"], [NAN, NAN])
+    assert replaced_axes_note(results).startswith("Where duty_cycle is replaced by waveform = file")
+
+
+def test_a_page_lists_a_value_only_for_the_cases_that_have_it(run, store):
+    radars = {"antenna": {"antenna_snr_db": 0}, "plain": {}}
+    run({"snr_db": 10}, cases={"radar": radars}, derived={"n_measurements": "2 * n_pulses"})
+    results = open_stores([store])
+    rows = provenance_rows(results, *results.datasets)
+    assert rows["Where radar = antenna"] == "antenna_snr_db = 0"
+    assert rows["Where radar = plain"] == "snr_db = 10"
+    assert rows["Formula for n_measurements"] == "2 * n_pulses"
+    assert "snr_db" not in rows["Fixed"] + rows["Defaults"]
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ({"snr_db": -20}, {"antenna_snr_db": 30}),
+        ({"min_amplitude": 1}, {"dynamic_range_db": 6}),
+        ({"compression_ratio": 0.2}, {"n_measurements": 8}),
+    ],
+)
+def test_two_tables_of_cases_cannot_state_one_quantity(one, other):
+    with pytest.raises(ValueError, match="each set"):
+        study_of({}, cases={"x": {"first": one}, "y": {"second": other}})
+
+
+def test_a_trials_own_parameters_simulate_it_again():
+    first = gesedd.simulate(**RADAR, antenna_snr_db=0)
+    again = gesedd.simulate(**first.parameters.model_dump(exclude_unset=True))
+    np.testing.assert_array_equal(again.measurements, first.measurements)
 
 
 def test_a_formula_cannot_read_what_is_replaced():
