@@ -161,6 +161,14 @@ class Fit:
         """R = T(S - sum_k alpha_k e_k), M x P."""
         return self.lazy_residual.values
 
+    @cached_property
+    def residual_pulse_gram(self) -> np.ndarray:
+        """R^T conj(R), P x P, of separable echoes: from the data's `pulse_gram`, without R."""
+        conjugates, slow_time = self.atoms.conj(), self.lazy_residual.slow_time
+        matched, atom_gram = conjugates @ self.misfit.data, conjugates @ self.atoms.T
+        cross = slow_time.T @ (matched - atom_gram @ slow_time / 2).conj()
+        return self.misfit.pulse_gram - cross - cross.conj().T
+
     @property
     def unwhitened_residual(self) -> np.ndarray:
         """The residual of the same reflectivities, with the clutter filter but no whitener."""

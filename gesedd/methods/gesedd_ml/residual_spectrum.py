@@ -34,21 +34,13 @@ def residual_spectrum(fit: Fit, grid: DelayDopplerMap) -> np.ndarray:
         energies = row_energies(grid.focus(residual.T))
     else:
         # The summed periodogram is the DFT of the summed autocorrelation, which needs only P x P.
-        gram = _pulse_gram_of_residual(fit)
+        gram = fit.residual_pulse_gram
         if whitener is not None:
             gram = whitener.apply(whitener.apply(gram.T).conj().T).conj()
         lags = np.array([gram.trace(-lag) for lag in range(len(gram))])
         energies = 2 * fft.fft(lags, size).real - lags[0].real
     weights = grid.doppler_weights(misfit.model)
     return (energies * weights)[weights > 0]
-
-
-def _pulse_gram_of_residual(fit: Fit) -> np.ndarray:
-    """R^T conj(R), P x P, from the data's `pulse_gram` and without building R."""
-    conjugates, slow_time = fit.atoms.conj(), fit.lazy_residual.slow_time
-    matched, atom_gram = conjugates @ fit.misfit.data, conjugates @ fit.atoms.T
-    cross = slow_time.T @ (matched - atom_gram @ slow_time / 2).conj()
-    return fit.misfit.pulse_gram - cross - cross.conj().T
 
 
 def looks_like_noise(spectrum: np.ndarray, fit: Fit, density: int) -> bool:
