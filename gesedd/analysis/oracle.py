@@ -4,10 +4,7 @@ import numpy as np
 
 from gesedd.methods.declaration import Method
 from gesedd.model.echo_model import Residual
-from gesedd.model.memory import (
-    ProblemSize,
-    echoes_memory,
-)
+from gesedd.model.memory import ProblemSize, echoes_memory
 from gesedd.model.parameter import ParameterSet
 from gesedd.model.rounding import TINY_ENERGY
 from gesedd.model.steering import power

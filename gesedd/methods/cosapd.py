@@ -8,11 +8,7 @@ from scipy import fft
 from scipy.sparse.linalg import LinearOperator
 
 from gesedd.methods.declaration import FIXED_RADAR, Method
-from gesedd.model.memory import (
-    ProblemSize,
-    echoes_memory,
-    map_memory,
-)
+from gesedd.model.memory import ProblemSize, echoes_memory, map_memory
 from gesedd.model.parameter import parameter
 from gesedd.model.steering import power
 from gesedd.model.targets import Targets, strongest

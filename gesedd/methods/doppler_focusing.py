@@ -3,11 +3,7 @@
 import numpy as np
 
 from gesedd.methods.declaration import ONE_RECEIVER, ONE_WAVEFORM, Method
-from gesedd.model.memory import (
-    ProblemSize,
-    echoes_memory,
-    map_memory,
-)
+from gesedd.model.memory import ProblemSize, echoes_memory, map_memory
 from gesedd.model.parameter import parameter
 from gesedd.model.targets import Targets
 from gesedd.search.delay_doppler_map import DelayDopplerMap

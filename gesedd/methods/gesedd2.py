@@ -5,9 +5,7 @@ from functools import partial
 from gesedd.methods.declaration import FIXED_RADAR, Method
 from gesedd.methods.music.sequential import SubspaceSettings, sequential, sequential_memory
 from gesedd.methods.music.spectral_music import spectral_music
-from gesedd.model.memory import (
-    ProblemSize,
-)
+from gesedd.model.memory import ProblemSize
 from gesedd.model.parameter import parameter
 from gesedd.model.targets import Targets
 from gesedd.search.problem import Problem

@@ -5,11 +5,7 @@ import math
 import numpy as np
 
 from gesedd.methods.declaration import Method
-from gesedd.model.memory import (
-    ProblemSize,
-    echoes_memory,
-    map_memory,
-)
+from gesedd.model.memory import ProblemSize, echoes_memory, map_memory
 from gesedd.model.parameter import parameter
 from gesedd.model.rounding import ENERGY_ROUNDING
 from gesedd.model.targets import Targets

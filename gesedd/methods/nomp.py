@@ -4,11 +4,7 @@ import numpy as np
 
 from gesedd.methods.declaration import Method
 from gesedd.model.echo_model import Expansion
-from gesedd.model.memory import (
-    ProblemSize,
-    echoes_memory,
-    highest_cell_memory,
-)
+from gesedd.model.memory import ProblemSize, echoes_memory, highest_cell_memory
 from gesedd.model.parameter import parameter
 from gesedd.model.targets import Targets
 from gesedd.search.correlator import Correlator

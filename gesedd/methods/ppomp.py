@@ -4,11 +4,7 @@ import numpy as np
 
 from gesedd.kernel import REAL, REAL_MATRIX, REAL_VECTOR, kernel
 from gesedd.methods.declaration import Method
-from gesedd.model.memory import (
-    ProblemSize,
-    echoes_memory,
-    highest_cell_memory,
-)
+from gesedd.model.memory import ProblemSize, echoes_memory, highest_cell_memory
 from gesedd.model.parameter import parameter
 from gesedd.model.rounding import TINY_ENERGY
 from gesedd.model.targets import Targets

@@ -14,11 +14,7 @@ from gesedd.plugins.loading import Loader
 from gesedd.plugins.naming import is_matlab_file, name_in, names_a_function, with_names
 from gesedd.study.file import load_study
 from gesedd.study.user_files import read_user_file, version_key
-from gesedd.study.versions import (
-    FIRST_VERSION,
-    details_of,
-    whole_digest_key,
-)
+from gesedd.study.versions import FIRST_VERSION, details_of, whole_digest_key
 from gesedd.trial.methods import METHODS
 from gesedd.trial.parameters import Parameters, choices_of
 from gesedd.trial.radar_trial import ROLES, RadarTrial

@@ -38,12 +38,7 @@ from gesedd.methods.gesedd_ml.residual_spectrum import leaves_only_noise
 from gesedd.methods.gesedd_ml.shared_doppler import beam_search_memory
 from gesedd.methods.gesedd_ml.uncertainty import standard_errors
 from gesedd.methods.music.sequential import SubspaceSettings, sequential_memory
-from gesedd.model.memory import (
-    ProblemSize,
-    echoes_memory,
-    grid_memory,
-    map_memory,
-)
+from gesedd.model.memory import ProblemSize, echoes_memory, grid_memory, map_memory
 from gesedd.model.parameter import parameter
 from gesedd.model.targets import Targets
 from gesedd.search.correlator import Correlator

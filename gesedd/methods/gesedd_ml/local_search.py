@@ -5,10 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gesedd.methods.gesedd_ml.residual_spectrum import (
-    looks_like_noise,
-    residual_spectrum,
-)
+from gesedd.methods.gesedd_ml.residual_spectrum import looks_like_noise, residual_spectrum
 from gesedd.model.rounding import TINY_NORM
 from gesedd.search.correlator import Correlator
 from gesedd.search.delay_doppler_map import DelayDopplerMap

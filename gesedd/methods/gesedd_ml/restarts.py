@@ -120,9 +120,8 @@ def _with_one_target_split(fit: Fit) -> Fit | None:
     problem = fit.misfit.problem
     steps = _HALF_GAP * np.diag([problem.delay_resolution, problem.doppler_resolution])
     places = np.array([fit.delays, fit.dopplers])
-    left = power(fit.focused_residual(fit.steering)).sum(axis=1) / fit.misfit.model.gains(
-        fit.steering
-    )
+    gains = fit.misfit.model.gains(fit.steering)
+    left = power(fit.focused_residual(fit.steering)).sum(axis=1) / gains
     best, least_energy = None, fit.residual_energy - _LEAST_SPLIT_GAIN * fit.noise_variance
     for k in np.argsort(-left * fit.significance)[:_MOST_SPLITS]:
         for step in steps[: 1 + problem.train.has_doppler]:

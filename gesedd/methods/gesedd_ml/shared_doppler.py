@@ -12,9 +12,7 @@ import numpy as np
 from scipy import special
 
 from gesedd.model.batches import MOST_CELLS_AT_ONCE
-from gesedd.model.memory import (
-    ProblemSize,
-)
+from gesedd.model.memory import ProblemSize
 from gesedd.model.rounding import TINY_ENERGY
 from gesedd.model.steering import power
 from gesedd.search.correlator import Correlator

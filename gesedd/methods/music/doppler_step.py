@@ -9,9 +9,7 @@ from gesedd.kernel import COMPLEX, INTEGER, contiguous, kernel
 from gesedd.methods.music.lanczos import leading_eigenvectors
 from gesedd.model.batches import MOST_CELLS_AT_ONCE
 from gesedd.model.clutter_filter import clutter_basis, remove_clutter
-from gesedd.model.memory import (
-    ProblemSize,
-)
+from gesedd.model.memory import ProblemSize
 from gesedd.model.rounding import EIGENVALUE_ROUNDING, TINY
 from gesedd.model.steering import power
 from gesedd.search.esprit import esprit, esprit_of_each_column

@@ -14,9 +14,7 @@ import numpy as np
 from gesedd.methods.music.coefficients import DelayFit
 from gesedd.methods.music.doppler_step import doppler_step_memory, estimate_dopplers
 from gesedd.methods.music.smoothing import smoothed_array, smoothing_memory
-from gesedd.model.memory import (
-    ProblemSize,
-)
+from gesedd.model.memory import ProblemSize
 from gesedd.model.parameter import ParameterSet, parameter
 from gesedd.model.targets import Targets, no_targets, select, wrap
 from gesedd.search.problem import Problem
