@@ -52,13 +52,15 @@ def test_the_store_exports_what_its_release_did(name):
     table, expected = (
         pd.read_csv(path, float_precision="round_trip") for path in ("now.csv", f"{name}.csv")
     )
-    if name == "radar":
-        # That release gave snr_db its default where antenna_snr_db replaces it.
-        for one in (table, expected):
-            one.loc[one["radar"] == "antenna", "snr_db"] = np.nan
     pd.testing.assert_frame_equal(table, expected, check_exact=True)
     repairs = sweeps.verify(f"{name}.zarr", dry_run=True)
     assert (repairs.faults, repairs.rebuilt) == ([], [])
+
+
+@pytest.mark.parametrize("folder", ["release-0.3.0"])
+def test_the_default_that_a_release_stored_for_a_replaced_parameter_is_left_out():
+    assert sweeps.open("radar.zarr")["snr_db"].sel(radar="antenna") == 20
+    np.testing.assert_array_equal(gesedd.open("radar.zarr")["snr_db"], [np.nan, 20, np.inf])
 
 
 @pytest.mark.parametrize(("folder", "points"), [("release-0.2.0", 6), ("release-0.3.0", 9)])

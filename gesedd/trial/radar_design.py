@@ -97,7 +97,7 @@ def draw_radar(
     cache: Cache,
 ) -> tuple[Dictionary, PulseTrain]:
     """The trial's own radar if that is redrawn, and else the study's."""
-    radar, keep = _radar_draws(p, draws), _radars_kept(p)
+    radar, keep = _radar_draws(p, draws), radars_kept(p)
     waveforms = _draw_waveforms(p, radar, files, user, cache, keep)
     dictionary = cache(_dictionary, keep)(_receiver_design(p, files, user), waveforms, radar)
     return dictionary, _draw_train(p, radar, user, cache, keep)
@@ -111,7 +111,7 @@ def outline_radar(
     cache: Cache,
 ) -> RadarOutline:
     """As `draw_radar`, and infeasible where that is, but without the cost of any receiver."""
-    radar, keep = _radar_draws(p, draws), _radars_kept(p)
+    radar, keep = _radar_draws(p, draws), radars_kept(p)
     waveforms = _draw_waveforms(p, radar, files, user, cache, keep)
     variation = _Variation(_receiver_design(p, files, user).count > 1, len(waveforms) > 1)
     return RadarOutline(variation, _draw_train(p, radar, user, cache, keep))
@@ -122,7 +122,7 @@ def _radar_draws(p: SimulationParameters, draws: Draws) -> RadarDraws:
     return RadarDraws(seed, draws[1] if p.redraw_receiver else None)
 
 
-def _radars_kept(p: SimulationParameters) -> int:
+def radars_kept(p: SimulationParameters) -> int:
     return 1 if p.redraw_receiver or is_large(p) else _SMALL_RADARS_KEPT
 
 

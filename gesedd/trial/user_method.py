@@ -11,13 +11,11 @@ from gesedd.plugins.function import BoundFunction
 from gesedd.search.problem import Problem
 from gesedd.trial.cache import Cache
 from gesedd.trial.observation import white_noise_share
-from gesedd.trial.radar_design import is_large
+from gesedd.trial.radar_design import radars_kept
 from gesedd.trial.simulated import TAKEN_NAMES, SimulatedTrial
 
 # Methods times the values of their keywords. Beyond this many, the oldest check starts afresh.
 _CHECKS_KEPT = 256
-# As many as the trial keeps dictionaries of.
-_SMALL_RADARS_KEPT = 16
 
 
 def run_on_trial(
@@ -25,8 +23,7 @@ def run_on_trial(
 ) -> Answer:
     """The method's checked answer, with its diagnostics as metrics."""
     source, p, scenario = call.user_function, trial._checked, trial._seen.simulation.scenario
-    radars_kept = 1 if p.redraw_receiver or is_large(p) else _SMALL_RADARS_KEPT
-    caches = cache(_method_caches, radars_kept)(scenario.dictionary)
+    caches = cache(_method_caches, radars_kept(p))(scenario.dictionary)
     setting = call, white_noise_share(p), problem.train, problem.max_delay, problem.cutoff
     given = trial._user_problem(problem, caches[setting], cache(_fields_read, _CHECKS_KEPT)(call))
     answer = timed_answer(call, given, problem)
